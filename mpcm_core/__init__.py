@@ -19,7 +19,7 @@ from .methods import (
     solve,
     true_error,
 )
-from .model import Interaction, Model, Parameter, Run, Samples, Subsystem, Table
+from .model import Interaction, Model, Parameter, Places, Run, Samples, Subsystem, Table
 from .results import Solution
 from .version import VERSION as __version__
 from .workflows.fitting import Survey, TimeSeries, fit
@@ -35,6 +35,7 @@ __all__ = [
     "Model",
     "ModelError",
     "Parameter",
+    "Places",
     "Run",
     "Samples",
     "Solution",

@@ -241,5 +241,5 @@ def check_stars(text: str) -> None:
 def names_in(tree: Node) -> set[str]:
     """The variables, constants and parameters that a tree mentions."""
     own = {tree.text} if tree.kind == "name" else set()
-    names_subsystem = tree.kind == "call" and tree.text in QUANTITY_CALLS
+    names_subsystem = tree.kind == "call" and tree.text in (*QUANTITY_CALLS, "at")
     return own.union(*map(names_in, tree.operands[names_subsystem:]))

@@ -23,11 +23,13 @@ EXAMPLE_GROUPS: Mapping[str, tuple[str, ...]] = {
         "left", "right", "away", "toward", "two-subsystems", "five-subsystems",
         "naive-drift", "breakdown",
     ),
-    "Opinion": ("consensus", "bounded-confidence", "local-mean", "noisy-opinions"),
+    "Opinion": (
+        "consensus", "bounded-confidence", "local-mean", "noisy-opinions", "town-and-country",
+    ),
     "Politics": ("campaign",),
     "Wealth and skill": ("wealth", "pareto", "learning"),
-    "Crime": ("crime", "spillover"),
-    "Epidemics": ("epidemic",),
+    "Crime": ("crime", "spillover", "hot-spots"),
+    "Epidemics": ("epidemic", "age-groups"),
     "Gases": ("kac",),
     "Biology": ("selection", "alignment"),
 }  # fmt: skip

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 from ..errors import SolveError, Stop, check_stop
 from ..model import Model
 from ..numerics import Array
-from ..results import Comparison, Snapshot, Solution
+from ..results import Comparison, Snapshot, Solution, distance
 
 # Called with the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], object]
@@ -62,6 +62,17 @@ class Method(ABC):
     @abstractmethod
     def compare(self, solution: Solution, stop: Stop | None = None) -> Comparison:
         """Hold a solution by this method against a second one, to estimate its errors."""
+
+    def compare_place(
+        self, whole: Solution, part: Solution, stop: Stop | None = None
+    ) -> Comparison:
+        """`compare` for `part`, which is one place of `whole`."""
+        assert part.model.place is not None
+        found = whole.comparison(stop).at(whole.places[part.model.place])
+        if found.reference is None:
+            return found
+        own = part.only(found.reference.times)
+        return found._replace(error=found.factor * distance(own, found.reference))
 
     def estimate_error(self, solution: Solution, stop: Stop | None = None) -> float:
         """The distance from a solution by this method to the exact one, estimated."""

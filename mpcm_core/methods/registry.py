@@ -35,9 +35,10 @@ def make_method(name: str, /, **settings: Any) -> Method:
 def method_for(model: Model, name: str | None = None, /, **settings: Any) -> Method:
     """The model's own method, or the one named, with the settings of `[run]` and then these.
 
-    MPCM is the method of a model that names none. Galerkin stands in if MPCM cannot take it.
+    MPCM is the method of a model that names none. Galerkin stands in if MPCM cannot take it,
+    and for places.
     """
-    if name is None and not model.run.names_method and MPCM().refusal(model):
+    if name is None and not model.run.names_method and (model.places or MPCM().refusal(model)):
         name = Galerkin.name
     name = fields.choice(name or model.run.method, "The method", ("method",), METHODS)
     own = {

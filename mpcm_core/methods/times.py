@@ -4,11 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ModelError, quote
+from ..formula import Formula
 from ..model import MAX_TIME, Model, fields
 from ..numerics import Array
 
 DEFAULT_SNAPSHOTS = 201
 MAX_SNAPSHOTS = 100_001
+# Up to so many densities in places, there are so many snapshots by default.
+_FEWER = (256, DEFAULT_SNAPSHOTS), (1_024, 51), (4_096, 21), (16_384, 6), (np.inf, 2)
 
 
 def even_times(t_end: float, count: int = DEFAULT_SNAPSHOTS) -> Array:
@@ -16,6 +19,19 @@ def even_times(t_end: float, count: int = DEFAULT_SNAPSHOTS) -> Array:
     t_end = fields.positive(t_end, "The final time", ("run", "t_end"), MAX_TIME)
     count = fields.whole(count, "The number of snapshots", ("times",), 2, MAX_SNAPSHOTS)
     return np.linspace(0.0, t_end, count)
+
+
+def default_times(model: Model, t_end: float | None = None) -> Array:
+    """Evenly spaced times. There are fewer where many places each have a density to keep."""
+    densities = len(model.places or ()) * (len(model.subsystems) - len(model.mixtures))
+    numbers = len(model.places or ()) * sum(len(each.shapes) for each in model.mixtures.values())
+    count = next(count for most, count in _FEWER if densities + numbers / 100 <= most)
+    return even_times(model.run.t_end if t_end is None else t_end, count)
+
+
+def timed_formulas(model: Model) -> list[Formula]:
+    """The formulas that may use t: rates and preferences."""
+    return [each for rule in model.rules for each in (rule.rate, rule.preference) if each]
 
 
 def _increasing(times: ArrayLike) -> Array:
@@ -41,12 +57,14 @@ def check_model(model: object) -> None:
     """Refuse anything but a `Model`, such as the name of an example."""
     if not isinstance(model, Model):
         raise ModelError(f"The model is {quote(model)}, not a Model. Open one with load_model().")
+    if model.place is not None:
+        raise ModelError("This model belongs to the results of one place. Solve its `whole`.")
 
 
 def checked_times(model: Model, times: ArrayLike | None) -> Array:
     """The times, or else the model's own, with its rates checked up to the last of them."""
     check_model(model)
-    checked = even_times(model.run.t_end) if times is None else _increasing(times)
-    if any("t" in rule.rate.variables for rule in model.rules):
+    checked = default_times(model) if times is None else _increasing(times)
+    if any("t" in formula.variables for formula in timed_formulas(model)):
         model.check_until(float(checked[-1]))
     return checked

@@ -9,11 +9,25 @@ from .features import FEATURES
 from .head_counts import head_count_notice, meeting_rate
 from .initial import InitialDensity, Span, resolve
 from .limits import MAX_DATA_BYTES, MAX_FILE_BYTES, MAX_SUBSYSTEMS, MAX_TABLE_POINTS, MAX_TIME
+from .links import Links
+from .mixtures import Mixture, Shape, copied_from, landing_shape
 from .model import Model
 from .noise import NOISES, Noise
 from .observations import Observation
-from .parts import EFFECTS, Interaction, Parameter, Run, Subsystem, Table
-from .quantities import QUANTITIES, Quantity
+from .parts import (
+    DESTINATIONS,
+    EFFECTS,
+    PARTNER_PLACES,
+    Interaction,
+    Parameter,
+    Run,
+    Subsystem,
+    Table,
+)
+from .place_initials import PlaceInitials, mixed
+from .place_values import alike
+from .places import Places
+from .quantities import OVER_PLACES, QUANTITIES, Quantity
 from .rules import Rule, make_rule
 from .run_settings import register_method
 from .samples import Samples
@@ -27,6 +41,7 @@ from .vocabulary import Vocabulary, needed_by
 
 __all__ = [
     "COMPARISON_AS_PHI",
+    "DESTINATIONS",
     "EFFECTS",
     "FEATURES",
     "MAX_DATA_BYTES",
@@ -35,23 +50,31 @@ __all__ = [
     "MAX_TABLE_POINTS",
     "MAX_TIME",
     "NOISES",
+    "OVER_PLACES",
+    "PARTNER_PLACES",
     "QUANTITIES",
     "Context",
     "Domain",
     "InitialDensity",
     "Interaction",
+    "Links",
+    "Mixture",
     "Model",
     "Noise",
     "Observation",
     "Parameter",
+    "PlaceInitials",
+    "Places",
     "Quantity",
     "Rule",
     "Run",
     "Samples",
+    "Shape",
     "Span",
     "Subsystem",
     "Table",
     "Vocabulary",
+    "alike",
     "check_count",
     "check_rule",
     "check_size",
@@ -59,13 +82,16 @@ __all__ = [
     "checked_domain",
     "checked_parameters",
     "checked_subsystems",
+    "copied_from",
     "decode",
     "fields",
     "first_landings",
     "head_count_notice",
+    "landing_shape",
     "limits",
     "make_rule",
     "meeting_rate",
+    "mixed",
     "needed_by",
     "parameter_name",
     "read_parts",

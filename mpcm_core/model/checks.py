@@ -40,7 +40,7 @@ class Context(NamedTuple):
     initials: Sequence[InitialDensity] | None
 
 
-def _culprits(source: object, values: Mapping[str, float], *more: str) -> str:
+def remedy_for(source: object, values: Mapping[str, float], *more: str) -> str:
     """The start of a remedy, naming the parameters that a formula, or `more` of them, use."""
     texts = [text for text in (source, *more) if isinstance(text, str)]
     used = set().union(*(names_in(parse(text)) for text in texts))
@@ -58,22 +58,26 @@ def _sign_error(fault: Fault, ceiling: float, what: str, remedy: str, place: Pla
     )
 
 
-def _nonnegative(
-    source: str | float,
-    domain: Domain | None,
-    values: Mapping[str, float],
-    what: str,
-    place: Place,
-) -> Formula:
-    """A density on a domain, or without one a mass, read and checked."""
-    with reading(what, source, place):
-        formula = compile_formula(source, ["u"] if domain else [], values)
+def _check_sign(
+    formula: Formula, domain: Domain | None, what: str, place: Place, remedy: str
+) -> None:
+    """Check a density on a domain, or without one a mass."""
     ceiling = limits.MAX_DENSITY if domain else limits.MAX_MASS
     box = ((domain or _NOWHERE)[:], _NOWHERE, _NOWHERE, _NOWHERE)
     if fault := judge(formula, box, Allowed(_ALMOST_ZERO, ceiling)).fault:
         fault = Fault(fault.value, dict(zip("u", fault.point.values(), strict=False)))
-        raise _sign_error(fault, ceiling, what, _culprits(source, values), place)
-    return formula
+        raise _sign_error(fault, ceiling, what, remedy, place)
+
+
+def density_of(
+    source: Formula | Table, typed: object, domain: Domain, what: str, place: Place, remedy: str
+) -> InitialDensity:
+    """A density checked and resolved. The arguments but `source` and `domain` are for errors."""
+    if isinstance(source, Table):
+        return resolve(source, domain)
+    _check_sign(source, domain, what, place, remedy)
+    with reading(what, typed, place):
+        return resolve(source, domain)
 
 
 def initial_density(
@@ -81,15 +85,18 @@ def initial_density(
 ) -> InitialDensity:
     """A subsystem's initial density, checked, resolved and scaled."""
     what, place = f"Subsystem {quote(part.name)}", ("subsystem", index, "initial")
-    if isinstance(part.initial, Table):
-        density = resolve(part.initial, domain)
-    else:
-        formula = _nonnegative(part.initial, domain, values, f"{what}: initial", place)
-        with reading(f"{what}: initial", part.initial, place):
-            density = resolve(formula, domain)
+    typed, about = part.initial, f"{what}: initial"
+    if isinstance(typed, Mapping):
+        raise ModelError(f"{about} is given by place, and the model has no [places].", place)
+    with reading(about, typed, place):
+        source = typed if isinstance(typed, Table) else compile_formula(typed, ["u"], values)
+    density = density_of(source, typed, domain, about, place, remedy_for(typed, values))
     if part.mass is None:
         return density
-    formula = _nonnegative(part.mass, None, values, f"{what}: mass", ("subsystem", index, "mass"))
+    about, here = f"{what}: mass", ("subsystem", index, "mass")
+    with reading(about, part.mass, here):
+        formula = compile_formula(part.mass, [], values)
+    _check_sign(formula, None, about, here, remedy_for(part.mass, values))
     mass = max(float(formula()), 0.0)
     if mass > 0 and not density.mass > 1e-250:
         raise ModelError(
@@ -133,7 +140,7 @@ def _checked_rate(
 ) -> Formula:
     verdict = _judge(rule.rate, rule, context, box, Allowed(_ALMOST_ZERO, limits.MAX_RATE))
     if verdict.fault:
-        remedy, what = _culprits(part.rate, context.words.values), f"{rule.label}: rate"
+        remedy, what = remedy_for(part.rate, context.words.values), f"{rule.label}: rate"
         raise _sign_error(verdict.fault, limits.MAX_RATE, what, remedy, (*place, "rate"))
     # A gap may open after `box` ends, as in sin(t - 5) / (t - 5).
     later = (each for each in divisors(rule.rate) if "t" in each.variables and not each.inputs)
@@ -167,7 +174,7 @@ def _checked_phi(
         clipped = f"clip(..., {low:g}, {high:g})"
     else:
         clipped = f"max(..., {low:g})" if high == math.inf else f"min(..., {high:g})"
-    remedy = f"{_culprits(getattr(part, key), words.values, *noise)}, or wrap {key} in {clipped}."
+    remedy = f"{remedy_for(getattr(part, key), words.values, *noise)}, or wrap {key} in {clipped}."
     if is_comparison(phi):
         remedy = COMPARISON_AS_PHI
     elif noise:
@@ -191,6 +198,19 @@ def check_rule(index: int, part: Interaction, rule: Rule, context: Context, t_en
     if rule.partner is not None and rule.partner_phi is not None:
         partner_phi = _checked_phi(rule, part, (*place, "partner_phi"), context, box, rule.partner)
     return replace(rule, rate=rate, phi=phi, partner_phi=partner_phi)
+
+
+def check_preference(
+    index: int, part: Interaction, rule: Rule, context: Context, t_end: float
+) -> None:
+    """Up to `t_end`, a rule's preference is finite and not negative."""
+    if rule.preference is None:
+        return
+    box, ceiling = (_NOWHERE, _NOWHERE, _NOWHERE, (0.0, t_end)), limits.MAX_DENSITY
+    if fault := _judge(rule.preference, rule, context, box, Allowed(_ALMOST_ZERO, ceiling)).fault:
+        remedy, place = remedy_for(part.preference, context.words.values), ("interaction", index)
+        what = f"{rule.label}: preference"
+        raise _sign_error(fault, ceiling, what, remedy, (*place, "preference"))
 
 
 def rule_warnings(rules: Iterable[Rule]) -> Iterator[str]:

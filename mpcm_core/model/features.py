@@ -8,7 +8,7 @@ from .rules import Rule
 
 FEATURES = frozenset(
     {"unbounded", "circle", "birth", "death", "partner_phi", "noise", "several draws"}
-    | {"mass", "quantities", "local average"}
+    | {"mass", "quantities", "local average", "places"}
 )
 
 
@@ -21,8 +21,12 @@ def _of_rule(rule: Rule) -> Iterator[tuple[str, str]]:
         yield "noise", "uses named noise"
     if any(side.draw_count > 1 for side in rule.one_sided()):
         yield "several draws", "uses more than one random number at once (z counts as one)"
-    in_phi = {number for formula in rule.formulas[1:] for number in formula.inputs}
+    in_phi = {
+        number for formula in (rule.phi, rule.partner_phi or rule.phi) for number in formula.inputs
+    }
     for number, quantity in rule.quantities.items():
+        if quantity.value is not None:
+            continue
         if quantity.is_local:
             yield "local average", "uses an average around x"
         elif quantity.kind == "mass" and number not in in_phi:
@@ -35,10 +39,10 @@ def _of_rule(rule: Rule) -> Iterator[tuple[str, str]]:
 
 
 def features_of(
-    names: Sequence[str], domains: Sequence[Domain], rules: Sequence[Rule]
+    names: Sequence[str], domains: Sequence[Domain], rules: Sequence[Rule], places: int = 0
 ) -> dict[str, str]:
     """Those of `FEATURES` that are used, each with a clause that says where it first is."""
-    found: dict[str, str] = {}
+    found: dict[str, str] = {"places": "The model has places"} if places else {}
     for name, domain in zip(names, domains, strict=True):
         if not domain.is_finite:
             found.setdefault(

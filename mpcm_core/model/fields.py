@@ -3,10 +3,11 @@
 import math
 import unicodedata
 from collections.abc import Iterable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from ..errors import ModelError, Place, quote, suggest
+from .limits import MAX_PLACE_NAME_LENGTH
 
 
 def _shown(value: object) -> str:
@@ -56,6 +57,16 @@ def text(value: object, what: str, place: Place, limit: int) -> str:
             if letter not in "\t\n\r" and unicodedata.category(letter) in ("Cc", "Cs"):
                 raise ModelError(f"{what} holds the control character {letter!r}.", place)
     return value
+
+
+def place_name(name: object, what: str, place: Place) -> str:
+    """A place's name as one line of text. A whole number, such as a postcode, is one too."""
+    if isinstance(name, Integral) and not isinstance(name, bool):
+        return str(name)
+    line = " ".join(text(name, what, place, MAX_PLACE_NAME_LENGTH).split())
+    if not line:
+        raise ModelError(f"{what} is empty. Give every place a name.", place)
+    return line
 
 
 def choice(value: object, what: str, place: Place, options: Iterable[str]) -> str:

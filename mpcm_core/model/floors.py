@@ -30,6 +30,8 @@ def _range(number: int, words: Vocabulary, box: Box) -> tuple[float, float]:
     if number in words.draws:
         return words.draws[number].support
     quantity = words.measured[number]
+    if quantity.value is not None:
+        return quantity.value.low, quantity.value.high
     if quantity.subsystem is None or quantity.kind == "mass":
         return 0.0, math.inf
     low, high = domain = words.domains[quantity.subsystem]

@@ -17,6 +17,13 @@ def _typical(initial: InitialDensity) -> Array:
     return np.interp(_SHARES * initial.mass, initial.cdf(grid), grid)
 
 
+def _crowd(model: Model) -> float:
+    """The total mass, or that of the fullest place."""
+    if model.places is None:
+        return model.total_mass
+    return float(np.sum([each.masses for each in model.place_initials], axis=0).max())
+
+
 def meeting_rate(model: Model, rule: Rule) -> float:
     """About the most meetings that a rule gives an agent in a unit of time, at the start.
 
@@ -25,12 +32,12 @@ def meeting_rate(model: Model, rule: Rule) -> float:
     if rule.partner is None or rule.rate.inputs:
         return 0.0
     x, y = (_typical(model.initials[index]) for index in (rule.agent, rule.partner))
-    return float(np.nanmax(rule.rate(x[:, None], y, 0.5, 0.0), initial=0.0)) * model.total_mass
+    return float(np.nanmax(rule.rate(x[:, None], y, 0.5, 0.0), initial=0.0)) * _crowd(model)
 
 
 def head_count_notice(model: Model) -> str:
     """A sentence if the masses look like head counts that the rates do not allow for, or ""."""
-    total = model.total_mass
+    total = _crowd(model)
     if total < _CROWD:
         return ""
     for rule in model.rules:

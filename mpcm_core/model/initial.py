@@ -1,7 +1,9 @@
 """Initial densities, resolved once into piecewise polynomials that every method can start from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,7 +38,7 @@ class InitialDensity:
     are finite and cover only the part of the domain that holds the mass: beyond them there is none.
     """
 
-    source: Formula | Table
+    source: Callable[[Any], Array]
     scale: float
     basis: PanelBasis
     coefficients: Array

@@ -24,6 +24,16 @@ MAX_STATE = 1e15
 MIN_RELATIVE_WIDTH = 1e-6
 MAX_TIME = 1e12
 
+MAX_PLACES = 65_536
+MAX_LINKS = 500_000  # in links, and in one_way
+MAX_PLACE_VALUES = 64
+MAX_PLACE_NAME_LENGTH = 200
+MAX_CORNERS = 200_000  # in all outlines together
+# An initial density that differs between places is sampled at so many states in all. If that
+# cannot hold it, it is resolved in each place by itself, in at most so many.
+MAX_SAMPLED = 2**25
+MAX_RESOLVED = 2_048
+
 MAX_DATA_BYTES = 128 * 2**20
 MAX_DATA_ROWS = 5_000_000
 MAX_ZIP_MEMBERS = 200

@@ -1,19 +1,26 @@
 """The one description of a problem."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from ..analysis import Box
 from ..errors import ModelError, quote, suggest
 from ..formula import MAX_FORMULA_LENGTH, Formula, spell_out
+from ..numerics import Array
 from . import checks, fields, limits, structure
 from .domain import Domain, checked_domain
 from .features import features_of
 from .initial import InitialDensity
+from .mixtures import Mixture, mixtures
 from .observations import Observation
 from .parts import Definitions, Interaction, Parameter, Run, Subsystem
+from .place_checks import check_in_places
+from .place_initials import PlaceInitials, place_initials
+from .place_values import place_values
+from .places import Places, checked_places
 from .quantities import Quantity
 from .restart import Solved, restarted
 from .rules import Rule, box_of, make_rule
@@ -22,7 +29,7 @@ from .toml_text import read_toml, write_toml
 from .vocabulary import Vocabulary, needed_by, reading
 
 _NO_DEFAULTS = Run()
-_NONE = Definitions()
+_NONE = Definitions[str]()
 
 
 @dataclass(frozen=True, init=False)
@@ -34,7 +41,8 @@ class Model:
         d/dt ∫ ψ f = Σ ∬ rate(x, y, t) (ψ(phi(x, y, z)) - ψ(x)) f_agent(x) f_partner(y) dx dy
 
     `noise` names random draws for phi, and `quantities` names formulas of the current population.
-    `observations` say which data `fit` is to explain.
+    `observations` say which data `fit` is to explain. With `places`, every subsystem has a
+    density in each of them, and `initials` and `total_mass` are those of all places together.
 
     A model is immutable, hashable and always valid: building one raises `ModelError` otherwise.
     Derive others with `with_parameters` or `dataclasses.replace`.
@@ -49,6 +57,9 @@ class Model:
     noise: Mapping[str, str]
     quantities: Mapping[str, str]
     observations: tuple[Observation, ...]
+    places: Places | None
+    place: int | None = field(init=False, repr=False)  # see `at`
+    place_initials: tuple[PlaceInitials, ...] = field(init=False, repr=False, compare=False)
     domains: tuple[Domain, ...] = field(init=False, repr=False, compare=False)
     rules: tuple[Rule, ...] = field(init=False, repr=False, compare=False)
     initials: tuple[InitialDensity, ...] = field(init=False, repr=False, compare=False)
@@ -66,6 +77,7 @@ class Model:
         noise: Mapping[str, str] = _NONE,
         quantities: Mapping[str, str] = _NONE,
         observations: Iterable[Mapping[str, Any]] = (),
+        places: Places | Mapping[str, Any] | None = None,
     ) -> None:
         assign = self.__dict__.update
         assign(
@@ -75,6 +87,8 @@ class Model:
             ),
             parameters=structure.parameters(parameters),
             observations=structure.observations(observations),
+            places=checked_places(places),
+            place=None,
         )
         assign(subsystems=structure.subsystems(subsystems, self.values), run=structure.run(run))
         names, values = self.names, self.values
@@ -91,16 +105,16 @@ class Model:
             )
             for index, part in enumerate(self.subsystems)
         )
-        words = Vocabulary(names, values, self.noise, self.quantities, domains)
+        taken = [*values, *self.noise, *self.quantities]
+        columns = place_values(self.places, values, taken) if self.places else {}
+        words = Vocabulary(
+            names, values, self.noise, self.quantities, domains, self.places, columns
+        )
         for name in self.quantities:
             words.declared(name)
+        assign(domains=domains, _words=words)
+        self._start()
         assign(
-            domains=domains,
-            _words=words,
-            initials=tuple(
-                checks.initial_density(index, part, domains[index], values)
-                for index, part in enumerate(self.subsystems)
-            ),
             _typed=tuple(
                 make_rule(index, part, words, domains)
                 for index, part in enumerate(self.interactions)
@@ -114,10 +128,21 @@ class Model:
             )
         assign(rules=self._checked_rules(0.0))
 
+    def _start(self) -> None:
+        parts = [(k, part, self.domains[k], self.values) for k, part in enumerate(self.subsystems)]
+        if self.places is None:
+            structure.check_in_one_place(self.interactions)
+            initials, placed = tuple(checks.initial_density(*part) for part in parts), ()
+            self.__dict__.update(initials=initials, place_initials=placed)
+            return
+        each = tuple(place_initials(*part, self.places, self.place_values) for part in parts)
+        self.__dict__.update(initials=tuple(own.pooled for own in each), place_initials=each)
+
     def _checked_rules(self, t_end: float) -> tuple[Rule, ...]:
         context = checks.Context(self._words, self.domains, self.initials)
+        in_places = partial(check_in_places, initials=self.place_initials)
         return tuple(
-            checks.check_rule(index, part, rule, context, t_end)
+            (in_places if self.places else checks.check_rule)(index, part, rule, context, t_end)
             for index, (part, rule) in enumerate(zip(self.interactions, self._typed, strict=True))
         )
 
@@ -135,6 +160,38 @@ class Model:
         """The parameters' values, by name."""
         return {part.name: part.value for part in self.parameters}
 
+    @property
+    def place_values(self) -> Mapping[str, Array]:
+        """Each of the places' values by name, with its number in every place."""
+        return self._words.place_values
+
+    def at(self, place: int) -> "Model":
+        """The model as the results of one place see it: `initials` are that place's."""
+        part = copy(self.whole)
+        initials = tuple(each.at(place) for each in self.place_initials)
+        part.__dict__.update(place=place, initials=initials)
+        return part
+
+    @property
+    def whole(self) -> "Model":
+        """The inverse of `at`."""
+        if self.place is None:
+            return self
+        whole = copy(self)
+        initials = tuple(each.pooled for each in self.place_initials)
+        whole.__dict__.update(place=None, initials=initials)
+        return whole
+
+    @cached_property
+    def sides(self) -> tuple[Rule, ...]:
+        """The rules with one mover each, without those that leave everything as it is."""
+        return tuple(side for rule in self.rules for side in rule.one_sided() if not side.is_idle)
+
+    @cached_property
+    def mixtures(self) -> dict[int, Mixture]:
+        """With places: the subsystems in which only the masses of a few fixed shapes change."""
+        return mixtures(self.sides, self.domains, self.place_initials) if self.places else {}
+
     @cached_property
     def changing(self) -> frozenset[int]:
         """The indices of the subsystems that an interaction takes agents from or gives them to."""
@@ -144,13 +201,15 @@ class Model:
 
     @property
     def conserves_mass(self) -> bool:
-        """Whether nobody is born and nobody dies."""
+        """Whether nobody is born and nobody dies, or enters or leaves the place of `at`."""
+        if self.place is not None and any(rule.preference for rule in self.rules):
+            return False
         return all(rule.effect == "move" for rule in self.rules)
 
     @cached_property
     def features(self) -> dict[str, str]:
         """Those of `FEATURES` that the model uses, each with a clause that says where."""
-        return features_of(self.names, self.domains, self.rules)
+        return features_of(self.names, self.domains, self.rules, len(self.places or ()))
 
     @property
     def measured(self) -> dict[int, Quantity]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,15 +10,19 @@ from numpy.typing import ArrayLike
 from ..numerics import Array
 
 EFFECTS = ("move", "birth", "death")
+PARTNER_PLACES = ("here", "neighbours")
+DESTINATIONS = ("here", "neighbour")
+
+Entry = TypeVar("Entry")
 
 
-class Definitions(Mapping[str, str]):
-    """Names and their formulas, as in `[noise]` and `[quantities]`. Immutable, and so hashable."""
+class Definitions(Mapping[str, Entry]):
+    """Names and what they stand for, as in `[quantities]`. Immutable, and so hashable."""
 
-    def __init__(self, entries: Mapping[str, str] | None = None) -> None:
+    def __init__(self, entries: Mapping[str, Entry] | None = None) -> None:
         self._entries = dict(entries or {})
 
-    def __getitem__(self, name: str) -> str:
+    def __getitem__(self, name: str) -> Entry:
         return self._entries[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -70,6 +74,9 @@ class Table:
         return np.asarray(np.interp(np.asarray(u), self.states, self.densities, 0.0, 0.0))
 
 
+Initial = str | float | Table | Mapping[str, str | float | Table]
+
+
 @dataclass(frozen=True)
 class Subsystem:
     """A population. `initial` is its density at t = 0: a formula in u, a number or a `Table`.
@@ -77,10 +84,13 @@ class Subsystem:
     With `mass`, a number or a formula in the parameters, the density is scaled to that mass.
     An end of `domain` may be infinite or a formula, so read `Model.domains` for the numbers.
     `periodic` joins the ends into a circle. `label` names the state, for axes and exports.
+
+    With places, each starts with that density and mass. Both may use the places' values, or
+    `initial` may map each place's name to its own density.
     """
 
     name: str
-    initial: str | float | Table
+    initial: Initial
     domain: tuple[float | str, float | str] = (0.0, 1.0)
     mass: str | float | None = None
     label: str = ""
@@ -94,6 +104,10 @@ class Interaction:
     Without a partner the agent jumps on its own. Without a target it stays in its subsystem.
     With `partner_phi` the partner moves too. The `effect` "birth" leaves the agent as it is and
     puts a new one at `phi`, and "death" removes the agent.
+
+    With `partner_from="neighbours"`, partners come from the linked places, each in proportion to
+    its link's weight. With `to="neighbour"` the agent lands in a linked place, chosen in proportion
+    to the weight times the `preference` there. If there is none to choose, it lands where it is.
     """
 
     agent: str
@@ -103,6 +117,9 @@ class Interaction:
     target: str | None = None
     partner_phi: str | float | None = None
     effect: str = "move"
+    partner_from: str = "here"
+    to: str = "here"
+    preference: str | float | None = None
 
 
 class _Unnamed(str):

@@ -26,6 +26,12 @@ class Rule:
     A "birth" leaves the agent as it is and puts a new one at `phi`. A "death" removes the agent,
     and its `phi` is x. With `partner_phi` the partner moves too, within its own subsystem.
     `draws` and `quantities` say what the formulas' inputs are, by number.
+
+    With places, quantities are those of the agent's place p. `partner_from` is "here", or else
+    "neighbours" for the partner density Σ weight(p, q) g_q. In the partner's side of such a rule it
+    is "visitors": the density is Σ weight(q, p) g_q, and quantities are those of each place q.
+    A rule with a `preference` travels: it lands in place q in proportion to weight(p, q) times the
+    preference with the quantities of q, or in p if all of those are 0.
     """
 
     agent: int
@@ -38,10 +44,18 @@ class Rule:
     partner_phi: Formula | None = None
     draws: dict[int, Noise] = field(default_factory=dict, hash=False)
     quantities: dict[int, Quantity] = field(default_factory=dict, hash=False)
+    partner_from: str = "here"
+    preference: Formula | None = None
 
     @property
     def formulas(self) -> tuple[Formula, ...]:
-        return self.rate, self.phi, *([self.partner_phi] if self.partner_phi else [])
+        return self.rate, self.phi, *filter(None, (self.partner_phi, self.preference))
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether the agent stays as and where it is."""
+        unmoved = self.phi == Formula.variable("x") and self.target == self.agent
+        return unmoved and self.effect == "move" and self.preference is None
 
     @property
     def draw_count(self) -> int:
@@ -62,6 +76,8 @@ class Rule:
             rate=self.rate.substitute(**swapped),
             phi=self.partner_phi.substitute(**swapped),
             effect="move",
+            partner_from="here" if self.partner_from == "here" else "visitors",
+            preference=None,
         )
         return tuple(_tidied(replace(rule, partner_phi=None)) for rule in (self, mirror))
 
@@ -116,7 +132,12 @@ def make_rule(index: int, part: Interaction, words: Vocabulary, domains: Sequenc
         partner_phi = domains[partner].wrapped(read("partner_phi", "z"), box)
         partner_phi = with_finite_floors(partner_phi, words, box)
     rate, phi = (with_finite_floors(formula, words, box) for formula in (rate, phi))
-    inputs = words.draws, words.measured
+    preference = None
+    if part.to != "here":
+        source = 1.0 if part.preference is None else part.preference
+        with reading(f"{label}: preference", source, ("interaction", index, "preference")):
+            preference = words.read(source, ["t"])
+    inputs = words.draws, words.measured, part.partner_from, preference
     return _tidied(
         Rule(agent, partner, target, rate, phi, label, part.effect, partner_phi, *inputs)
     )

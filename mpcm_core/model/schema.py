@@ -4,16 +4,18 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..errors import ModelError, Place
+from ..errors import ModelError, Place, quote
 from . import fields, structure
 from .domain import Domain, checked_domain
 from .observations import READING_KEYS
-from .parts import Interaction, Parameter, Run, Subsystem, Table
+from .parts import Initial, Interaction, Parameter, Run, Subsystem, Table
+from .places import Places
 from .run_settings import setting_names
 
 FORMAT = 1
 _TOP_KEYS = ("format", "title", "description", "parameters", "subsystem", "interaction", "run")
 _DEFINITIONS = ("noise", "quantities")
+_PLACE_KEYS = ("partner_from", "to", "preference")
 _DATA_KEYS = ["samples", "smoothing", "table", *READING_KEYS]
 
 # Turns `initial = { samples = ... }` or `{ table = ... }` into a table on the given domain.
@@ -32,6 +34,7 @@ class Parts(NamedTuple):
     noise: Mapping[str, str]
     quantities: Mapping[str, str]
     observations: Sequence[Mapping[str, Any]] = ()
+    places: Places | Mapping[str, Any] | None = None
 
 
 def _blocks(document: Mapping[str, Any], key: str) -> list[Any]:
@@ -84,13 +87,36 @@ def _initial_table(
         raise ModelError(f"{what}: {error}", here) from None
 
 
+def _by_place(
+    block: dict[str, Any],
+    what: str,
+    place: Place,
+    read_data: DataReader | None,
+    parameters: Sequence[Parameter],
+) -> dict[str, Any]:
+    about, here = f"{what}: initial", (*place, "initial")
+    entries = fields.table(block["initial"], about, here, ["by_place"])["by_place"]
+    if not isinstance(entries, Mapping):
+        raise ModelError(f"{about}: by_place must give a density for each place's name.", here)
+    return {
+        name: _initial_table(
+            {**block, "initial": entry}, f"{what} in {quote(name)}", place, read_data, parameters
+        )
+        if isinstance(entry, Mapping)
+        else entry
+        for name, entry in entries.items()
+    }
+
+
 def _subsystem(
     index: int, entry: object, read_data: DataReader | None, parameters: Sequence[Parameter]
 ) -> Subsystem:
     what, place = f"Subsystem {index + 1}", ("subsystem", index)
     keys = ("name", "initial", "domain", "mass", "label", "periodic")
     block = fields.table(entry, what, place, keys, required=keys[:2])
-    if isinstance(block["initial"], Mapping):
+    if isinstance(block["initial"], Mapping) and "by_place" in block["initial"]:
+        block["initial"] = _by_place(block, what, place, read_data, parameters)
+    elif isinstance(block["initial"], Mapping):
         if "samples" in block["initial"]:
             block.setdefault("mass", 1.0)
         block["initial"] = _initial_table(block, what, place, read_data, parameters)
@@ -99,9 +125,12 @@ def _subsystem(
 
 def _interaction(index: int, entry: object) -> Interaction:
     what, place = f"Interaction {index + 1}", ("interaction", index)
-    keys = ("agent", "phi", "partner", "target", "rate", "partner_phi", "effect")
+    keys = ("agent", "phi", "partner", "target", "rate", "partner_phi", "effect", *_PLACE_KEYS)
     dies = isinstance(entry, Mapping) and entry.get("effect", "move") not in ("move", "birth")
-    return Interaction(**fields.table(entry, what, place, keys, required=keys[: 1 if dies else 2]))
+    travels = isinstance(entry, Mapping) and "to" in entry
+    return Interaction(
+        **fields.table(entry, what, place, keys, keys[: 1 if dies or travels else 2])
+    )
 
 
 def _run(entry: object) -> Run:
@@ -120,7 +149,8 @@ def read_parts(document: Mapping[str, Any], read_data: DataReader | None = None)
                 "Upgrade MPCM.",
                 ("format",),
             )
-    document = fields.table(document, "The model", (), (*_TOP_KEYS, *_DEFINITIONS, "observation"))
+    keys = *_TOP_KEYS, *_DEFINITIONS, "observation", "places"
+    document = fields.table(document, "The model", (), keys)
     subsystems, interactions = _blocks(document, "subsystem"), _blocks(document, "interaction")
     structure.check_count(len(subsystems), "subsystem")
     structure.check_count(len(interactions), "interaction")
@@ -129,6 +159,7 @@ def read_parts(document: Mapping[str, Any], read_data: DataReader | None = None)
         noise=document.get("noise", {}),
         quantities=document.get("quantities", {}),
         observations=_blocks(document, "observation"),
+        places=document.get("places"),
         title=document.get("title", ""),
         description=document.get("description", ""),
         parameters=parameters,
@@ -145,7 +176,9 @@ def _present(**entries: Any) -> dict[str, Any]:
     return {key: value for key, value in entries.items() if value is not None}
 
 
-def _initial_entry(initial: str | float | Table, with_size: bool) -> Any:
+def _initial_entry(initial: Initial, with_size: bool) -> Any:
+    if isinstance(initial, Mapping):
+        return {"by_place": {name: _initial_entry(own, with_size) for name, own in initial.items()}}
     if not isinstance(initial, Table):
         return initial
     return _present(
@@ -165,6 +198,9 @@ def _interaction_entry(part: Interaction) -> dict[str, Any]:
         target=part.target,
         partner_phi=part.partner_phi,
         effect=None if part.effect == "move" else part.effect,
+        partner_from=None if part.partner_from == "here" else part.partner_from,
+        to=None if part.to == "here" else part.to,
+        preference=part.preference,
     )
 
 
@@ -199,6 +235,7 @@ def write_parts(model: Parts, with_method: bool = True) -> dict[str, Any]:
         parameters=parameters,
         noise=dict(model.noise) or None,
         quantities=dict(model.quantities) or None,
+        places=model.places.to_dict() if isinstance(model.places, Places) else model.places,
         subsystem=subsystems,
         interaction=[_interaction_entry(part) for part in model.interactions],
         observation=[dict(part) for part in model.observations] or None,

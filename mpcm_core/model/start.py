@@ -26,6 +26,8 @@ def _value(
     quantity: Quantity, initials: Sequence[InitialDensity], known: Mapping[int, Array], x: Array
 ) -> tuple[Array | float, Array | float]:
     """A quantity, and by how much it may be off. A local average has a value for each `x`."""
+    if quantity.value is not None:
+        return quantity.value.mean, 0.0
     if quantity.subsystem is None:
         return sum(initial.mass for initial in initials), 0.0
     initial = initials[quantity.subsystem]

@@ -10,7 +10,18 @@ from ..formula import MAX_FORMULA_LENGTH, RESERVED, spell_out
 from . import fields, limits
 from .domain import Domain, checked_domain, typed_ends
 from .observations import Observation, checked_observation
-from .parts import EFFECTS, Definitions, Interaction, Parameter, Run, Subsystem, Table
+from .parts import (
+    DESTINATIONS,
+    EFFECTS,
+    PARTNER_PLACES,
+    Definitions,
+    Initial,
+    Interaction,
+    Parameter,
+    Run,
+    Subsystem,
+    Table,
+)
 from .run_settings import check_settings
 from .samples import Samples
 
@@ -92,7 +103,7 @@ def parameters(parts: Iterable[Parameter] | Mapping[str, float]) -> tuple[Parame
     return result
 
 
-def definitions(entries: object, key: str, taken: Iterable[str]) -> Definitions:
+def definitions(entries: object, key: str, taken: Iterable[str]) -> Definitions[str]:
     """`[noise]` or `[quantities]`, none of whose names may be among those `taken`."""
     if not isinstance(entries, Mapping):
         raise ModelError(f'List {key} under [{key}], each as name = "formula".', (key,))
@@ -151,14 +162,29 @@ def _subsystem(index: int, part: Subsystem, values: Mapping[str, float] | None) 
         raise ModelError(f"{what}: periodic must be true or false.", (*place, "periodic"))
     periodic = bool(part.periodic or getattr(part.domain, "periodic", False))
     mass = None if part.mass is None else _formula(part.mass, f"{what}: mass", (*place, "mass"))
-    initial: str | float | Table
-    if isinstance(part.initial, Samples):  # A model holds their density, and none of their rows.
-        domain = checked_domain(ends, f"{what}: domain", (*place, "domain"), values, periodic)
-        initial, mass = _fitted(part.initial, domain, what, place), 1.0 if mass is None else mass
-    elif isinstance(part.initial, Table):
-        initial = _table(part.initial, f"{what}: initial", (*place, "initial"))
+
+    def checked(typed: object, where: str = "") -> str | float | Table:
+        if isinstance(typed, Samples):  # A model holds their density, and none of their rows.
+            domain = checked_domain(ends, f"{what}: domain", (*place, "domain"), values, periodic)
+            return _fitted(typed, domain, what + where, place)
+        if isinstance(typed, Table):
+            return _table(typed, f"{what}: initial{where}", (*place, "initial"))
+        return _formula(typed, f"{what}: initial{where}", (*place, "initial"))
+
+    initial: Initial
+    given: list[object] = [part.initial]
+    if isinstance(part.initial, Mapping):
+        given = list(part.initial.values())
+        initial = Definitions(
+            {
+                fields.place_name(key, f"{what}: a place", place): checked(own, f" in {quote(key)}")
+                for key, own in part.initial.items()
+            }
+        )
     else:
-        initial = _formula(part.initial, f"{what}: initial", (*place, "initial"))
+        initial = checked(part.initial)
+    if mass is None and given and all(isinstance(each, Samples) for each in given):
+        mass = 1.0
     return Subsystem(name, initial, ends, mass, " ".join(label.split()), periodic)
 
 
@@ -209,12 +235,47 @@ def _interaction(index: int, part: Interaction, names: Sequence[str]) -> Interac
         target=None if part.target is None else subsystem("target"),
         partner_phi=partner_phi,
         effect=effect,
+        **_across_places(part, what, place),
     )
+
+
+def _across_places(part: Interaction, what: str, place: Place) -> dict[str, Any]:
+    """The keys of an interaction that look beyond the agent's place."""
+    found: dict[str, Any] = {
+        key: fields.choice(getattr(part, key), f"{what}: {key}", (*place, key), options)
+        for key, options in (("partner_from", PARTNER_PLACES), ("to", DESTINATIONS))
+    }
+    if part.partner_from != "here" and part.partner is None:
+        raise ModelError(
+            f"{what} has a partner_from but no partner. Name one.", (*place, "partner_from")
+        )
+    if part.to != "here" and part.effect == "death":
+        raise ModelError(f"{what}: a death removes the agent. Leave to out.", (*place, "to"))
+    if part.preference is not None:
+        here = (*place, "preference")
+        if part.to == "here":
+            raise ModelError(
+                f'{what} has a preference, and nowhere to go. Add to = "neighbour".', here
+            )
+        found["preference"] = _formula(part.preference, f"{what}: preference", here)
+    return found
 
 
 def interactions(parts: Iterable[Interaction], names: Sequence[str]) -> tuple[Interaction, ...]:
     listed = _listed(parts, Interaction, "interaction")
     return tuple(_interaction(index, part, names) for index, part in enumerate(listed))
+
+
+def check_in_one_place(parts: Iterable[Interaction]) -> None:
+    """Refuse interactions that look for other places."""
+    for index, part in enumerate(parts):
+        for key in ("partner_from", "to"):
+            if getattr(part, key) != "here":
+                raise ModelError(
+                    f"Interaction {index + 1} has {key} = {quote(getattr(part, key))}, and the "
+                    "model has no places. Add [places], or leave that key out.",
+                    ("interaction", index, key),
+                )
 
 
 def observations(parts: Iterable[Mapping[str, Any]]) -> tuple[Observation, ...]:

@@ -91,7 +91,7 @@ def _value(value: Any, multiline: bool = False) -> str:
         items = ", ".join(map(_value, value))
         if len(items) < 60:
             return f"[{items}]"
-        if any(isinstance(item, str) for item in value):  # No line may break within a text.
+        if any(isinstance(item, str | list) for item in value):  # No line may break in a text.
             return "[\n" + "".join(f"  {_value(item)},\n" for item in value) + "]"
         lines = textwrap.fill(
             items, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False

@@ -7,14 +7,16 @@ in the order of its table, and then each distinct quantity as it is first met.
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
+from typing import Protocol
 
 from ..errors import ModelError, Place, quote, suggest
-from ..formula import SLOTS, Formula, Node, Term, Translator, names_in, spell_out
+from ..formula import SLOTS, Formula, Node, Term, Translator, names_in, parse, spell_out
 from ..formula import operations as ops
+from ..numerics import Array
 from . import limits
 from .domain import Domain
 from .noise import NOISES, OTHER_NAMES, Noise, read_noise
-from .quantities import QUANTITIES, Quantity
+from .quantities import OVER_PLACES, QUANTITIES, OverPlaces, PlaceValue, Quantity
 
 _DENSITIES = ("normal", "uniform", "beta", "lognormal", "exponential", "gamma")
 
@@ -30,6 +32,15 @@ def reading(what: str, source: object, place: Place) -> Iterator[None]:
         raise ModelError(f"{what} = {quote(source)}: {error}", place) from None
 
 
+class Named(Protocol):
+    """What formulas need of `Places`."""
+
+    @property
+    def names(self) -> Sequence[str]: ...
+    def __len__(self) -> int: ...
+    def index(self, name: object) -> int: ...
+
+
 class Vocabulary:
     """Reads formulas, and collects in `measured` the quantities that they use."""
 
@@ -40,8 +51,11 @@ class Vocabulary:
         noise: Mapping[str, str] | None = None,
         quantities: Mapping[str, str] | None = None,
         domains: Sequence[Domain] = (),
+        places: Named | None = None,
+        place_values: Mapping[str, Array] | None = None,
     ) -> None:
         self.names, self.values = names, values
+        self.places, self.place_values = places, place_values or {}
         self.domains = domains or [Domain(0, 1)] * len(names)
         self.noise, self.noise_names, self.texts = noise or {}, list(noise or {}), quantities or {}
         self.draws: dict[int, Noise] = {}
@@ -49,6 +63,11 @@ class Vocabulary:
         self._declared: dict[str, Formula | None] = {}  # None while it is being read
         for number, (name, text) in enumerate((noise or {}).items()):
             with reading(f"Noise {name}", text, ("noise", name)):
+                if self.place_values and (used := names_in(parse(text)) & self.place_values.keys()):
+                    raise ModelError(
+                        f"noise is the same in every place, so it cannot use {min(used)}. Scale "
+                        f"or shift it in phi instead, as in x + {min(used)} * {name}."
+                    )
                 self.draws[number] = read_noise(text, values)
 
     def fork(self) -> "Vocabulary":
@@ -59,7 +78,14 @@ class Vocabulary:
 
     def read(self, source: str | float, variables: Sequence[str]) -> Formula:
         """A formula that may use quantities, and noise too if z is among its `variables`."""
-        return _Reader(self, variables).read(source)
+        formula = _Reader(self, variables).read(source)
+        for quantity in needed_by([formula], self.measured).values() if variables else ():
+            if quantity.over is not None:
+                raise ModelError(
+                    f"a rule reads only the agent's own place, so it cannot use {quantity.kind}(). "
+                    'For partners from other places, set partner_from = "neighbours".'
+                )
+        return formula
 
     def declared(self, name: str) -> Formula:
         """The formula of a name in `[quantities]`."""
@@ -99,13 +125,17 @@ class _Reader(Translator):
         super().__init__(variables, vocabulary.values)
         self.vocabulary = vocabulary
         self.slots = {**SLOTS, "u": SLOTS["y"]}
-        self.known += [*vocabulary.noise, *vocabulary.texts]
-        self.functions += QUANTITIES
+        self.known += [*vocabulary.noise, *vocabulary.texts, *vocabulary.place_values]
+        self.functions += [*QUANTITIES, *(OVER_PLACES if vocabulary.places else ())]
 
     def name(self, node: Node) -> Term:
         words = self.vocabulary
         if node.text in words.texts:
             return words.declared(node.text).on(self.tape)
+        if (column := words.place_values.get(node.text)) is not None:
+            figures = float(column.mean()), float(column.min()), float(column.max())
+            value = Quantity("value", value=PlaceValue(node.text, *figures))
+            return self.tape.input(words.number(value), ops.QUANTITY)
         if node.text in ("u", "x", "y") and not self.variables:
             raise ModelError(
                 f"{node.found} is one agent's state, and a quantity is about them all. Write "
@@ -122,12 +152,30 @@ class _Reader(Translator):
             quantity = self._quantity(node)
             kind = ops.LOCAL_AVERAGE if quantity.is_local else ops.QUANTITY
             return self.tape.input(self.vocabulary.number(quantity), kind)
+        if node.text in OVER_PLACES and self.vocabulary.places is not None:
+            over = self._over_places(node, self.vocabulary.places)
+            return self.tape.input(self.vocabulary.number(over), ops.QUANTITY)
         if "z" in self.variables and (meant := _noise_meant(node, self.values)):
             raise ModelError(
                 f"{node.found} {meant[0]}. For a random number, declare it under [noise], as in "
                 f'shock = "{meant[1]}", and write shock here. z is uniform on [0, 1] already.'
             )
         return super().call(node)
+
+    def _over_places(self, node: Node, places: Named) -> Quantity:
+        kind, operands, words = node.text, node.operands, self.vocabulary
+        named = kind != "at" or (operands and operands[0].kind in ("name", "text", "number"))
+        if not named or len(operands) != OVER_PLACES[kind].count(",") + 1:
+            quotes = ", with the place's name in quotes unless it is one word" * (kind == "at")
+            raise ModelError(f"for {node.found}, write {kind}({OVER_PLACES[kind]}){quotes}.")
+        place = None
+        if kind == "at":
+            spelt = [name for name in places.names if spell_out(name) == operands[0].text]
+            is_name = operands[0].kind == "name" and spelt and operands[0].text not in places.names
+            place = places.index(spelt[0] if is_name else operands[0].text)
+        formula = Formula.of(_Reader(words, []).term(operands[-1]))
+        used = tuple(needed_by([formula], words.measured).items())
+        return Quantity(kind, over=OverPlaces(formula, used, place))
 
     def _quantity(self, node: Node) -> Quantity:
         kind, operands = node.text, node.operands

@@ -9,8 +9,10 @@ from .accuracy import (
     histogram_difference,
     histogram_edges,
     percent,
+    place_totals,
     widths,
 )
+from .by_place import measure_places
 from .comparison import Comparison, Sampling
 from .densities import (
     PLOT_CELLS,
@@ -24,7 +26,7 @@ from .densities import (
 )
 from .digits import UNRESOLVED, Estimate, rounded, with_error
 from .quantities import local_average, measure
-from .snapshot import Profile, Snapshot
+from .snapshot import ByPlace, PlaceProfiles, Profile, Snapshot
 from .solution import SUMMARY, Solution
 
 __all__ = [
@@ -33,10 +35,12 @@ __all__ = [
     "SHARES",
     "SUMMARY",
     "UNRESOLVED",
+    "ByPlace",
     "Comparison",
     "Densities",
     "Estimate",
     "MethodProtocol",
+    "PlaceProfiles",
     "Profile",
     "Ruler",
     "Sampling",
@@ -50,7 +54,9 @@ __all__ = [
     "initial_range",
     "local_average",
     "measure",
+    "measure_places",
     "percent",
+    "place_totals",
     "plot_ceilings",
     "rounded",
     "sample_states",

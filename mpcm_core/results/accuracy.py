@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from ..errors import ModelError
-from ..model import InitialDensity
+from ..model import InitialDensity, Model
 from ..numerics import Array, Basis, cell_masses, curve_gap
 from .densities import Densities
 from .quantities import EMPTY
@@ -19,6 +19,8 @@ NOTICEABLE = 1e-3
 SHARES = (0.01, 0.5, 0.99)
 # A density is a single point if it is narrower than this share of its state, or than this at 0.
 _POINT, _AT_ZERO = 1e-13, 1e-25
+# A place that starts empty counts as having this share of the smallest other one's mass.
+_DESERTED = 1e-2
 
 
 def _check_comparable(first: Densities, second: Densities) -> int:
@@ -73,9 +75,16 @@ def _same(first: Profile, second: Profile) -> bool:
     )
 
 
+def place_totals(model: Model) -> Array:
+    """The mass that each place's errors are a share of at first, though it may start empty."""
+    totals = np.sum([each.masses for each in model.place_initials], axis=0)
+    return np.where(totals > 0, totals, _DESERTED * totals[totals > 0].min())
+
+
 def _totals(solution: Densities) -> Array:
     """The mass that errors are a share of: the model's total, or more once it has grown."""
-    total = solution.model.total_mass
+    model = solution.model
+    total = model.total_mass if model.place is None else float(place_totals(model)[model.place])
     if solution.model.conserves_mass:
         return np.full(len(solution.snapshots), total)
     return np.maximum.accumulate(np.maximum(solution.mass(), total))

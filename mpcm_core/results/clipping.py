@@ -174,6 +174,8 @@ def _warning(solution: Densities, rule: Rule) -> str | None:
 def clip_warnings(solution: Densities) -> tuple[str, ...]:
     """A sentence for each interaction whose bound moves a mean or a variance beyond its error."""
     found, few = [], solution.thinned(_TIMES)
+    if few.places:  # Rules act within a place, so the fullest one stands for all.
+        few = few.at(few.places[int(few.by_place("mass()").sum(axis=0).argmax())])
     with np.errstate(all="ignore"):
         for rule in solution.model.rules:
             sentences = (_warning(few, side) for side in rule.one_sided())

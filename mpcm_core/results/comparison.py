@@ -41,6 +41,14 @@ class Comparison(NamedTuple):
     grain: float = 0.0
     sampling: Sampling | None = None
 
+    def at(self, name: str) -> "Comparison":
+        """The second solutions of one place. `error` is still that of them all."""
+        reference, twin = (each and each.at(name) for each in (self.reference, self.twin))
+        if (sampling := self.sampling) is not None:
+            runs = sampling.runs
+            sampling = sampling._replace(runs=lambda stop: [run.at(name) for run in runs(stop)])
+        return self._replace(reference=reference, twin=twin, sampling=sampling)
+
     def only(self, times: Array) -> "Comparison":
         """The same comparison, for a solution that is cut down to some of its `times`."""
         reference, twin = (each and each.only(times) for each in (self.reference, self.twin))

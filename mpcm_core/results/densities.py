@@ -6,17 +6,18 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import groupby
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import ModelError, Stop
+from ..errors import ModelError, Stop, quote
 from ..model import Domain, InitialDensity, Model, Quantity, fields
 from ..numerics import Array, Basis, Flags, cell_averages
+from .by_place import over_places, read_places
 from .quantities import EMPTY, Reading, measure_stack
 from .shapes import panel_quantiles
-from .snapshot import Profile, Snapshot
+from .snapshot import PlaceProfiles, Profile, Snapshot
 
 # Consecutive snapshots that share a basis, with their coefficients stacked.
 Block = tuple[Basis, Array]
@@ -43,6 +44,7 @@ class MethodProtocol(Protocol):
     def nominal_error(self) -> float: ...
     def settings(self) -> dict[str, Any]: ...
     def compare(self, solution: Any, stop: Stop | None = None) -> Any: ...
+    def compare_place(self, whole: Any, part: Any, stop: Stop | None = None) -> Any: ...
 
 
 class Densities:
@@ -65,6 +67,7 @@ class Densities:
         self.snapshots = tuple(snapshots)
         self.runs = runs
         self.known_error = error
+        self.whole: Densities | None = None  # that this is one place of
         self._stacked: dict[int, list[Block]] = {}
         self._measured: dict[Quantity, Array] = {}
         self._ranges: dict[str, tuple[float, float]] = {}
@@ -73,6 +76,36 @@ class Densities:
     def names(self) -> tuple[str, ...]:
         """The subsystems' names."""
         return self.model.names
+
+    @property
+    def places(self) -> tuple[str, ...]:
+        """The places' names. There are none without places, or in the solution of a single one."""
+        places = self.model.places
+        return tuple(places.names) if places and self.model.place is None else ()
+
+    def _place(self, name: object) -> int:
+        if self.model.place is not None or self.model.places is None:
+            having = "is that of one place" if self.model.places else "is of a model without places"
+            raise ModelError(f"There is no place {quote(name)}: this solution {having}.")
+        return self.model.places.index(name)
+
+    def at(self, name: str) -> Self:
+        """The same for one place."""
+        place = self._place(name)
+        snapshots = [item.at(place) for item in self.snapshots]
+        part = type(self)(self.model.at(place), self.method, snapshots, self.runs)
+        part.whole = self
+        return part
+
+    def _layers(self) -> list[tuple[PlaceProfiles, ...]]:
+        if self.snapshots[0].by_place is None:
+            raise ModelError("Only the solution of all places can be read place by place.")
+        return [item.by_place.profiles for item in self.snapshots if item.by_place is not None]
+
+    def by_place(self, text: str) -> Array:
+        """`quantity` in every place, of shape (times, places)."""
+        reading, values = Reading(*self.model.read_quantity(text)), self.model.place_values
+        return np.array([read_places(reading, layer, values) for layer in self._layers()])
 
     @property
     def times(self) -> Array:
@@ -200,7 +233,9 @@ class Densities:
     def only(self, times: Array) -> Densities:
         """Those snapshots whose times are among `times`."""
         kept = [self.snapshots[row] for row in np.flatnonzero(np.isin(self.times, times))]
-        return Densities(self.model, self.method, kept, self.runs)
+        few = Densities(self.model, self.method, kept, self.runs)
+        few.whole = self.whole and self.whole.only(times)
+        return few
 
     def _empty(self, name: str) -> Flags:
         return ~(self.mass(name) > EMPTY * self.mass())
@@ -221,7 +256,16 @@ class Densities:
         return np.array([self._moment(name, 0) for name in self.names])
 
     def measure(self, quantity: Quantity, known: Mapping[int, Array]) -> Array:
-        """A quantity over time, given those that it uses. NaN while its subsystem is empty."""
+        """A quantity over time, given those that it uses. NaN while its subsystem is empty.
+
+        For all places together, one of their values is its mean over them.
+        """
+        if quantity.over is not None:
+            columns, layers = self.model.place_values, (self.whole or self)._layers()
+            return np.array([over_places(quantity, layer, columns) for layer in layers])
+        if (value := quantity.value) is not None:
+            column, place = self.model.place_values[value.name], self.model.place
+            return np.full(len(self.snapshots), value.mean if place is None else column[place])
         name = None if quantity.subsystem is None else self.names[quantity.subsystem]
         if name is None or quantity.kind == "mass":
             return self.mass(name)

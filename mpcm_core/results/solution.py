@@ -33,6 +33,8 @@ class Solution(Densities):
     _comparison: Comparison | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
+        if self.whole is not None and self.model.places and self.model.place is not None:
+            return Densities.at, (self.whole, self.model.places.names[self.model.place])
         # A few stacked arrays travel between processes far quicker than thousands of small ones.
         blocks = _packed(item.profiles for item in self.snapshots)
         twins = [item.twins for item in self.snapshots if item.twins is not None]
@@ -44,13 +46,15 @@ class Solution(Densities):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, such as negative densities or a clip that matters."""
-        bounds = *clip_warnings(self), *cut_warnings(self.model, self.method.nominal_error)
+        bounds = *clip_warnings(self), *cut_warnings(self.model.whole, self.method.nominal_error)
         found = *self.method_warnings, *rule_warnings(self.model.rules), *bounds
         return tuple(dict.fromkeys(found))
 
     def comparison(self, stop: Stop | None = None) -> Comparison:
         """The second solution that every error comes from. Computed once, when first asked."""
-        if self._comparison is None:
+        if self._comparison is None and self.whole is not None:
+            self._comparison = self.method.compare_place(self.whole, self, stop)
+        elif self._comparison is None:
             self._comparison = self.method.compare(self, stop)
         return self._comparison
 
@@ -62,7 +66,7 @@ class Solution(Densities):
         """The estimated distance to the exact solution. Computed once, when first asked.
 
         Roughly: the largest share of the population that is misplaced, in any subsystem and at
-        any time, by more than that same share of its width.
+        any time, by more than that same share of its width. With places, `at` gives each one's own.
         """
         if self.known_error is None:
             self.known_error = float(self.comparison(stop).error)
@@ -90,6 +94,7 @@ class Solution(Densities):
         times, comparison = end_times(self.times), self._compared(stop)
         rows = np.searchsorted(self.times, times)
         few = Solution(self.model, self.method, [self.snapshots[row] for row in rows], self.runs)
+        few.whole = self.whole and self.whole.only(times)
         few._comparison, few._widths = comparison.only(times), self._widths[:, rows]
         return few
 

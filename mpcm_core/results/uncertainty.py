@@ -148,6 +148,10 @@ def _unseen(
     values, kind = solution.measure(quantity, known), quantity.kind
     blur = comparison.blur + _ROUND_OFF
     agent = 0.0 if comparison.sampling is None else comparison.sampling.share
+    if quantity.value is not None:
+        return np.zeros(len(values))
+    if quantity.over is not None:
+        return blur * np.abs(values) + agent * solution.model.whole.total_mass
     if kind == "mass" or quantity.subsystem is None:
         total = solution.mass()
         if np.ptp(values) <= _ROUND_OFF * total[0] and values[0] > 0:  # It is conserved.

@@ -123,16 +123,6 @@ def has_jumps(rule: Rule) -> bool:
     return compares_states(rule.rate) or compares_states(rule.phi)
 
 
-def changing_rules(model: Model) -> list[Rule]:
-    """The model's rules with one mover each, without those that leave everything as it is."""
-    return [
-        side
-        for rule in model.rules
-        for side in rule.one_sided()
-        if (side.effect, side.phi, side.target) != ("move", _IDENTITY, side.agent)
-    ]
-
-
 def _terms_of_rule(rule: Rule, box: Box, localiser: Localiser) -> Iterator[Term]:
     rate = localiser.replaced(rule.agent, rule.rate)
     outcomes = [] if rule.effect == "death" else [(False, *each) for each in rule.with_one_draw()]
@@ -160,7 +150,7 @@ class WeakForm(NamedTuple):
 
 def weak_form(model: Model, t_end: float) -> WeakForm:
     form = WeakForm([], [], Localiser(model))
-    for rule in changing_rules(model):
+    for rule in model.sides:
         try:
             terms = list(_terms_of_rule(rule, model.box(rule, t_end), form.localiser))
         except TooManyCases:
