@@ -33,9 +33,8 @@ class Mixture(NamedTuple):
 
 
 def copied_from(rule: Rule) -> int | None:
-    """The subsystem whose state phi merely copies, if any."""
-    sources = {Formula.variable("x"): rule.agent, Formula.variable("y"): rule.partner}
-    return sources.get(rule.phi)
+    """The agent's subsystem, if phi merely copies its state."""
+    return rule.agent if rule.phi == Formula.variable("x") else None
 
 
 def landing_shape(rule: Rule, domain: Domain) -> tuple[Hashable, Shape] | None:

@@ -10,7 +10,7 @@ from numpy.polynomial.legendre import legvander
 from ...analysis import zeros_of
 from ...errors import SolveError, quote
 from ...model import Domain, InitialDensity, Model
-from ...numerics import Array, Indices, kernel
+from ...numerics import Array, Indices, PanelBasis, kernel
 from ...results import Ruler
 from .cluster_edges import ClusterEdge
 from .limits import MAX_ATOMS, MAX_PANELS
@@ -245,21 +245,25 @@ def refined(mesh: Mesh, moments: Array, gauge: Gauge) -> tuple[Mesh, float]:
     return finer, worst
 
 
+def moments_of(mesh: Mesh, basis: PanelBasis, stack: Array) -> Array:
+    """Densities as moments on a mesh's panels, more than it keeps: (densities, panels, order)."""
+    edges, known = basis.panels(stack)
+    catching = np.append(mesh.targets[: mesh.panels, 0], mesh.targets[mesh.panels - 1, 1])
+    known = known / (2 * np.arange(basis.order) + 1)
+    return project(edges[:-1], edges[1:], known, catching, _EXTENDED)
+
+
 def fit(mesh: Mesh, initial: InitialDensity, gauge: Gauge, name: str) -> tuple[Mesh, Array]:
     """The mesh refined to hold an initial density, and the density's moments on it."""
-    edges, order = initial.basis.edges, initial.basis.order
-    known = initial.coefficients.reshape(1, -1, order) / (2 * np.arange(order) + 1)
-    known = known * np.diff(edges)[:, None]
     while True:
-        catching = np.append(mesh.targets[: mesh.panels, 0], mesh.targets[mesh.panels - 1, 1])
-        moments = project(edges[:-1], edges[1:], known, catching, _EXTENDED)[0]
+        (moments,) = moments_of(mesh, initial.basis, initial.coefficients[None])
         finer, _ = refined(mesh, moments / (initial.mass or 1.0), gauge)
         if finer is mesh:
             return mesh, np.concatenate([moments[:, :ORDER], np.zeros((len(mesh.atoms), ORDER))])
         check_size(mesh := finer, name, 0.0)
 
 
-def _parents(mesh: Mesh, firsts: Indices, states: Array) -> Array:
+def merged_moments(mesh: Mesh, firsts: Indices, states: Array) -> Array:
     """The moments that pairs of panels would have if they merged, and two more."""
     both = np.column_stack([firsts, firsts + 1]).ravel()
     edges = np.delete(mesh.edges, firsts + 1)
@@ -277,7 +281,7 @@ def coarsened(mesh: Mesh, states: Array, gauge: Gauge) -> Mesh:
         needed = gauge.misfit(states[1, :, 0]) > 0.01
     while len(firsts := coarse.siblings):
         edges = np.column_stack([coarse.edges[firsts], coarse.edges[firsts + 2]])
-        parents = _parents(coarse, firsts, states)
+        parents = merged_moments(coarse, firsts, states)
         weights: Array | float = 1.0
         if gauge.magnified > 1:
             tails = gauge.tail_weights(states[1, : coarse.panels, 0])

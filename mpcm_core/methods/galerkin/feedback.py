@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ...analysis import dependence
+from ...errors import quote
 from ...formula import SLOTS, Formula, Tape, Term
 from ...formula import operations as ops
 from ...model import Model, Rule
@@ -89,6 +90,7 @@ class Feedback:
         self.quantities = dict(sorted(used.items()))
         self.needs_shapes = any(each.kind != "mass" for each in used.values())
         self.values, self.steady = np.zeros((2, localiser.count))
+        self._model = model
         self._by_cell: dict[int, Array] = {}
         self._profiles: Sequence[Profile] = ()
         self._known: dict[int, float] = {}
@@ -109,7 +111,9 @@ class Feedback:
         for number, each in self.quantities.items():
             if each.is_local:
                 continue
-            if each.kind == "mass":
+            if each.value is not None:
+                value = float(self._model.place_values[each.value.name][self._model.place])
+            elif each.kind == "mass":
                 own = masses if each.subsystem is None else [masses[each.subsystem]]
                 value = float(sum(cells.sum() for cells in own))
             else:
@@ -157,9 +161,11 @@ class Feedback:
             ("phi", phi, escapes, "must stay in its target's domain"),
         ):
             if wrong.any():
+                places, place = self._model.places, self._model.place
+                whose = f" of {quote(places.names[place or 0])}" if places else ""
                 raise ModelFault(
                     time,
-                    f"{rule.label}: with the population as it is now, {key} gives "
+                    f"{rule.label}: with the population{whose} as it is now, {key} gives "
                     f"{values[wrong][0]:.6g} at x = {x[wrong][0]:.6g}, and {remedy}. Wrap it in "
                     "clip(...).",
                 )

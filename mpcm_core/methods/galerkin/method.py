@@ -9,7 +9,7 @@ from ...model import FEATURES, Model, fields
 from ...numerics import Array
 from ...results import Comparison, Densities, Snapshot, Solution
 from ..base import Method
-from .limits import Budget
+from .limits import MAX_WORK, MAX_WORK_IN_PLACES, Budget
 
 MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 0.1
 # Against exact answers, the twin is from 0.6 to 25 times as far off as the solution's own error.
@@ -51,14 +51,24 @@ class Galerkin(Method):
     def snapshots(self, model: Model, times: Array, stop: Stop | None = None) -> Iterator[Snapshot]:
         from .solver import checked_snapshots
 
-        return checked_snapshots(model, times, self.tolerance, Budget(stop))
+        budget = Budget(stop, MAX_WORK_IN_PLACES if model.places else MAX_WORK)
+        return checked_snapshots(model, times, self.tolerance, budget)
 
     def compare(self, solution: Solution, stop: Stop | None = None) -> Comparison:
         """The distance from the twin that the run was checked against, which costs nothing."""
         model, found = solution.model, solution.snapshots
         if any(snapshot.twins is None for snapshot in found):  # A saved file has no twins.
             found = tuple(self.snapshots(model, solution.times, stop))
-        twins = [Snapshot(snapshot.time, snapshot.twins or ()) for snapshot in found]
-        gap = max(snapshot.error or 0.0 for snapshot in found)
-        reference, blur = Densities(model, self, twins), max(_BLUR * gap, _SHARED * self.tolerance)
+        reference = Densities(model, self, [snapshot.twin() for snapshot in found])
+        return self._against(reference, max(snapshot.error or 0.0 for snapshot in found))
+
+    def compare_place(
+        self, whole: Solution, part: Solution, stop: Stop | None = None
+    ) -> Comparison:
+        found = super().compare_place(whole, part, stop)
+        gaps = [snapshot.error for snapshot in part.snapshots if snapshot.error is not None]
+        return self._against(found.reference, max(gaps, default=found.error / _FACTOR))
+
+    def _against(self, reference: Densities | None, gap: float) -> Comparison:
+        blur = max(_BLUR * gap, _SHARED * self.tolerance)
         return Comparison(_TWIN_SHARE * gap, reference, _FACTOR, blur=blur, grain=self.tolerance)

@@ -119,9 +119,12 @@ class Display:
             return moments
         return project(self.lows, self.highs, moments, self.basis.edges, ORDER)
 
+    def coefficients(self, moments: Array) -> Array:
+        """A batch of densities just as they are."""
+        return (self._on_panels(moments) * self._scales).reshape(len(moments), -1)
+
     def profile(self, moments: Array) -> Profile:
-        """One density just as it is."""
-        return Profile(self.basis, (self._on_panels(moments[None]) * self._scales).ravel())
+        return Profile(self.basis, self.coefficients(moments[None])[0])
 
     def show(
         self, states: Array, totals: Array, units: Array, tolerance: float

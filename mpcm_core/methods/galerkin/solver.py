@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ...numerics import Array
 from ...results import SHARES, Profile, Snapshot
 from .equations import Equations
 from .limits import MAX_ATOMS, MAX_ATTEMPTS, Budget, ModelFault
+from .places import attempt_in_places
 from .stepping import EXPLODED, Stepper, explosion
 from .system import System
 from .terms import WeakForm, has_jumps, weak_form
@@ -61,14 +63,18 @@ def _units(system: System, index: int, states: Array) -> Array:
 
 
 def _attempt(
-    model: Model, form: WeakForm, times: Array, tolerance: float, accuracy: float, budget: Budget
+    model: Model,
+    times: Array,
+    tolerance: float,
+    accuracy: float,
+    magnified: float,
+    small: float,
+    budget: Budget,
+    form: WeakForm,
 ) -> Iterator[Snapshot]:
     """Snapshots at `times`, and at some times between, each with its distance from the twin."""
     t_end, total = float(times[-1]), model.total_mass
-    budget.time = 0.0
-    sharper = _first_accuracy(model, tolerance, t_end) / accuracy  # than the first attempt
-    system = System(model, form, accuracy, min(sharper**4, _MOST_MAGNIFIED), budget)
-    small = min(accuracy / (_LOCAL * tolerance), 1.0) ** 2
+    system = System(model, form, accuracy, magnified, budget)
     stops = time_stops((rule.rate for rule in model.rules), t_end)
     fixed: dict[int, tuple[Profile, Profile, float, float]] = {}
     for few, states in Stepper(Equations(system, form, t_end), stops, accuracy, small).states(
@@ -175,11 +181,15 @@ def checked_snapshots(
     model: Model, times: Array, tolerance: float, budget: Budget
 ) -> Iterator[Snapshot]:
     """Each snapshot, with its distance from the twin: a cautious estimate of its error."""
-    form = weak_form(model, float(times[-1]))
-    accuracy, done, said = _first_accuracy(model, tolerance, float(times[-1])), 0, set[str]()
+    t_end = float(times[-1])
+    attempt = attempt_in_places if model.places else partial(_attempt, form=weak_form(model, t_end))
+    accuracy = first = _first_accuracy(model, tolerance, t_end)
+    done, said = 0, set[str]()
     setbacks: list[tuple[float, float]] = []
     while True:
-        found = _attempt(model, form, times[done:], tolerance, accuracy, budget)
+        budget.time, magnified = 0.0, min((first / accuracy) ** 4, _MOST_MAGNIFIED)
+        small = min(accuracy / (_LOCAL * tolerance), 1.0) ** 2
+        found = attempt(model, times[done:], tolerance, accuracy, magnified, small, budget)
         try:
             for snapshot in _passed(model, found, times[done:], tolerance, budget):
                 new = tuple(text for text in snapshot.warnings if text not in said)

@@ -7,17 +7,18 @@ import numpy as np
 
 from ...errors import SolveError
 from ...numerics import Array, Indices, gap_kernel, kernel
+from ..explicit import WEIGHED, Step, explicit_step
 from .adaptivity import Gauge, coarsened, refined
 from .equations import Equations
+from .implicit import implicit_step, implicit_work
 from .limits import ModelFault
 from .mesh import Mesh
-from .schemes import WEIGHED, Step, explicit_step, implicit_step, implicit_work
 from .simd import ORDER
 
 # Below this share of the total, a subsystem's errors are no longer measured against its own mass.
-_SMALL = 1e-9
+SMALL = 1e-9
 # One that starts empty passes through every size. Below this share it is judged more gently.
-_YOUNG = 1e-2
+YOUNG = 1e-2
 # The step times the fastest rate. Within it, transients die out instead of hovering.
 _STABLE = 2.0
 # Implicit steps are tried after so many explicit ones were held back, and later after each failure.
@@ -27,10 +28,10 @@ _CRUDEST = 2e-3
 # A cell is tiny if it is narrower than so many accuracies, in units of its subsystem's width.
 _TINY = 8.0
 # A step stands if no panel ends more than this many times too rough.
-_OVERSHOOT = 2.0
+OVERSHOOT = 2.0
 _BATCH = 64
-_UNCHECKED = 5
-_COARSEN_EVERY = 4
+UNCHECKED = 5
+COARSEN_EVERY = 4
 # A population explodes if it has grown so many times over and the steps dwindle; or so many times.
 EXPLODED, _TOO_MANY = 1e3, 1e50
 
@@ -43,8 +44,13 @@ def explosion(time: float, growth: float) -> ModelFault:
     )
 
 
+def check_growth(time: float, growth: float, step: float) -> None:
+    if growth > _TOO_MANY or (growth > EXPLODED and step < 1e-7 * time):
+        raise explosion(time, growth)
+
+
 @kernel(_nrt=False)
-def _step_error(
+def step_error(
     error: Array, end: Array, cells: Array, starts: Indices, masses: Array, units: Array,
     leverage: Array, accuracy: float, curves: Array,
 ) -> float:  # fmt: skip
@@ -89,9 +95,9 @@ class Stepper:
         self.equations, self.stops, self.accuracy = equations, stops, accuracy
         self.time, self.step = 0.0, np.inf
         masses = np.array([initial.mass for initial in system.model.initials])
-        least = _SMALL * small * masses.sum()
+        least = SMALL * small * masses.sum()
         self.least_masses = np.where(masses > 0, np.minimum(least, 1e-3 * masses), least)
-        self._young = np.where(masses > 0, 0.0, _YOUNG * small * masses.sum())
+        self._young = np.where(masses > 0, 0.0, YOUNG * small * masses.sum())
         self.state = system.initial
         self._first: Array | None = None  # the slope there
         self._within, self._steps = (0.0, 0.0), 0
@@ -120,17 +126,13 @@ class Stepper:
                     few = times[first : min(first + _BATCH, count)]
                     yield few, step.within((few - self.time) / step.length)
                 quiet = 0 if count > done else quiet + 1
-                if quiet % _UNCHECKED == _UNCHECKED - 1:
+                if quiet % UNCHECKED == UNCHECKED - 1:
                     yield np.array([reached]), step.end[None]
                 done, self.time = count, reached
                 self.system.budget.time = reached
                 self._accept(step, meshes)
-                self._check_growth(step.length)
-
-    def _check_growth(self, step: float) -> None:
-        growth = self.state[0, :, 0].sum() / self.system.model.total_mass
-        if growth > _TOO_MANY or (growth > EXPLODED and step < 1e-7 * self.time):
-            raise explosion(self.time, growth)
+                growth = self.state[0, :, 0].sum() / self.system.model.total_mass
+                check_growth(reached, growth, step.length)
 
     def _slope(self, time: float, state: Array, change: Array) -> None:
         self.equations.slope(min(max(time, self._within[0]), self._within[1]), state, change)
@@ -150,7 +152,7 @@ class Stepper:
         """A step's error, over what is allowed."""
         system, curves = self.system, np.empty((3, len(step.end[0]) + 1))
         layout = system.cells, system.starts, masses, system.units, system.leverage
-        return _step_error(step.error, step.end, *layout, self.accuracy, curves) / self.accuracy
+        return step_error(step.error, step.end, *layout, self.accuracy, curves) / self.accuracy
 
     def _advance(self, end: float) -> tuple[Step, list[Mesh]]:
         """Find a step that is accurate in time and in state, and the meshes for the next one."""
@@ -223,7 +225,7 @@ class Stepper:
                 continue
             moments = step.end[0, system.spans[index]] / masses[index]
             meshes[index], excess = refined(mesh, moments, self._gauge(index, step.end, end))
-            stands &= excess <= _OVERSHOOT
+            stands &= excess <= OVERSHOOT
         return meshes, stands
 
     def _break_even(self) -> float:
@@ -279,7 +281,7 @@ class Stepper:
         self.equations.check_rules(self.time, after)
         self._steps += 1
         # A model whose steps are held back may be about to settle, and then takes no more.
-        if self._steps % _COARSEN_EVERY == 0 or self._leap or self._held_back:
+        if self._steps % COARSEN_EVERY == 0 or self._leap or self._held_back:
             masses, meshes = self._masses(after), list(meshes)
             for index in system.moving:
                 span, mesh = system.spans[index], meshes[index]

@@ -23,9 +23,9 @@ from .terms import WeakForm
 
 _SHARES = np.array(SHARES)
 # A subsystem that starts empty has a width once it holds this share of the total.
-_NOTICED = 1e-10
+NOTICED = 1e-10
 # An atom is drawn this many times as wide as the narrowest panels.
-_SLIVER = 8e-3
+SLIVER = 8e-3
 
 
 @kernel(_nrt=False)
@@ -37,6 +37,18 @@ def _restrict(state: Array, sizes: Array, tilts: Array) -> None:
             if sizes[cell] < ORDER or k >= TWIN_ORDER:
                 state[1, cell, k] = 0.0
         state[1, cell, 1] += tilts[cell] * state[1, cell, 0]
+
+
+def tilts_of(mesh: Mesh, index: int) -> Array:
+    """How far the twin tilts the mass in each cell of that subsystem.
+
+    Each subsystem has its own tilt: where two collapse to one state, x < y is then in doubt.
+    Siblings tilt opposite ways, or every encounter would push the twin the same way.
+    """
+    second = np.append(np.diff(mesh.ranks) < 0, np.zeros(len(mesh.atoms)))
+    return np.asarray(
+        (mesh.cells[:, 2] == NARROW) * (1 - 2 * ((index + second) % 2)) / (3 + index // 2)
+    )
 
 
 class System:
@@ -75,13 +87,8 @@ class System:
         self.first: list[int] = self.starts.tolist()
         self.spans = [slice(*self.first[index : index + 2]) for index in range(len(meshes))]
         sizes = self._sizes = np.concatenate([mesh.cells[:, 2] for mesh in meshes])
-        # Each subsystem has its own tilt: where two collapse to one state, x < y is then in doubt.
         owner = np.repeat(np.arange(len(meshes)), np.diff(self.starts))
-        # Siblings tilt opposite ways, or every encounter would push the twin the same way.
-        second = np.concatenate(
-            [np.append(np.diff(mesh.ranks) < 0, np.zeros(len(mesh.atoms))) for mesh in meshes]
-        )
-        self.tilts = (sizes == NARROW) * (1 - 2 * ((owner + second) % 2)) / (3 + owner // 2)
+        self.tilts = np.concatenate([tilts_of(mesh, index) for index, mesh in enumerate(meshes)])
         self.owner, self.cells = owner, np.concatenate([mesh.cells[:, :2] for mesh in meshes])
         self.unknowns = int(np.where(sizes == ORDER, ORDER, 1).sum())
         self._weigh()
@@ -97,7 +104,7 @@ class System:
     def quantiles(self, index: int, states: Array, shares: Array = _SHARES) -> Array | None:
         """What a subsystem's ruler takes in, for a batch of solutions. None if it has no mass."""
         own = states[:, self.spans[index]]
-        least = 0.0 if self.model.initials[index].mass else _NOTICED * self.model.total_mass
+        least = 0.0 if self.model.initials[index].mass else NOTICED * self.model.total_mass
         return self.meshes[index].quantiles(own, shares) if own[-1, :, 0].sum() > least else None
 
     def note_widths(self, state: Array) -> None:
@@ -111,7 +118,7 @@ class System:
         """A subsystem's mesh as a basis."""
         known, mesh = self._displays.get(index), self.meshes[index]
         if known is None or known.mesh is not mesh:
-            sliver = _SLIVER * self.accuracy * self.rulers[index].unit
+            sliver = SLIVER * self.accuracy * self.rulers[index].unit
             known = self._displays[index] = Display(mesh, sliver)
         return known
 

@@ -69,13 +69,19 @@ class Term:
         return sorted({number for formula in self.formulas for number in formula.inputs})
 
     @cached_property
-    def whole_rate(self) -> Formula:
-        """The rate with its factor, and 0 where the conditions fail."""
+    def rate_within(self) -> Formula:
+        """The rate, and 0 where the conditions fail."""
         tape = Tape()
-        rate = self.rate.on(tape) * self.factor.on(tape)
+        rate = self.rate.on(tape)
         for condition in self.conditions:
             rate = holds(condition, tape).where(rate, 0.0)
         return Formula.of(rate)
+
+    @cached_property
+    def whole_rate(self) -> Formula:
+        """The same with its factor."""
+        tape = Tape()
+        return Formula.of(self.rate_within.on(tape) * self.factor.on(tape))
 
     @cached_property
     def timed_parts(self) -> tuple[Formula, ...]:
@@ -123,10 +129,10 @@ def has_jumps(rule: Rule) -> bool:
     return compares_states(rule.rate) or compares_states(rule.phi)
 
 
-def _terms_of_rule(rule: Rule, box: Box, localiser: Localiser) -> Iterator[Term]:
+def _terms_of_rule(rule: Rule, box: Box, localiser: Localiser, with_loss: bool) -> Iterator[Term]:
     rate = localiser.replaced(rule.agent, rule.rate)
     outcomes = [] if rule.effect == "death" else [(False, *each) for each in rule.with_one_draw()]
-    if rule.effect != "birth" and not has_even_rate(rule):
+    if rule.effect != "birth" and with_loss:
         outcomes.append((True, _IDENTITY, _ONE))
     for is_loss, phi, weight in outcomes:
         tape = Tape()
@@ -140,6 +146,22 @@ def _terms_of_rule(rule: Rule, box: Box, localiser: Localiser) -> Iterator[Term]
             )
 
 
+def terms_of(
+    model: Model, rule: Rule, t_end: float, localiser: Localiser, with_loss: bool = False
+) -> list[Term]:
+    """A one-sided rule's terms. A loss at an even rate is among them only `with_loss`."""
+    loses = with_loss or not has_even_rate(rule)
+    try:
+        return list(_terms_of_rule(rule, model.box(rule, t_end), localiser, loses))
+    except TooManyCases:
+        raise ModelError(
+            f"{rule.label}: phi and the rate have more cases than Galerkin takes "
+            f"({MAX_BRANCHES}, with {MAX_CONDITIONS} conditions each). Use fewer "
+            "comparisons, abs, min and max, or use the method Agents.",
+            ("interaction", [each.label for each in model.rules].index(rule.label), "phi"),
+        ) from None
+
+
 class WeakForm(NamedTuple):
     """Every term of a model, the rules whose loss is at an even rate, and the local averages."""
 
@@ -151,16 +173,7 @@ class WeakForm(NamedTuple):
 def weak_form(model: Model, t_end: float) -> WeakForm:
     form = WeakForm([], [], Localiser(model))
     for rule in model.sides:
-        try:
-            terms = list(_terms_of_rule(rule, model.box(rule, t_end), form.localiser))
-        except TooManyCases:
-            raise ModelError(
-                f"{rule.label}: phi and the rate have more cases than Galerkin takes "
-                f"({MAX_BRANCHES}, with {MAX_CONDITIONS} conditions each). Use fewer "
-                "comparisons, abs, min and max, or use the method Agents.",
-                ("interaction", [each.label for each in model.rules].index(rule.label), "phi"),
-            ) from None
-        form.terms.extend(terms)
+        form.terms.extend(terms_of(model, rule, t_end, form.localiser))
         if has_even_rate(rule) and rule.effect != "birth" and rule.rate.constant != 0:
             form.even.append(rule)
     return form

@@ -1,26 +1,12 @@
-"""Two ways to take one time step: explicitly, and implicitly for a stiff stretch of a run.
-
-Each gives the step's end, its error, and the states within it.
-"""
-
-from collections.abc import Callable
-from typing import NamedTuple
+"""An implicit time step, for a stiff stretch of a run."""
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import RK45
 from scipy.linalg import lu_factor, lu_solve
 
 from ...numerics import Array
+from ..explicit import Slope, Step
 from .equations import Equations
-
-# Writes the rate of change of a state, at a time, into its last argument.
-Slope = Callable[[float, Array, Array], None]
-
-_A = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
-_C = np.append(RK45.C, 1.0)
-# The shares of an explicit step at which its error estimate reads the rates.
-WEIGHED = _C[[0, 2, 3, 4, 5]]
 
 # ROS34PW2 of Rang and Angermann (2005). It keeps order 3 with any matrix in place of the Jacobian.
 _DIAGONAL = 0.435866521508459
@@ -40,43 +26,6 @@ _THIRD = np.array([0.24212380706095346, -1.2232505839045147, 1.545260255335102, 
 _SECOND = np.array([0.37810903145369372, -0.096042292212423178, 0.5, 0.2179332607542295])
 # The weights of θ (θ - 1) that give order 2 at the share θ of a step.
 _BEND = np.linalg.pinv([np.ones(4), _ALPHA.sum(axis=1), _GAMMA.sum(axis=1)]) @ [0, 0.5, 0]
-
-
-class Step(NamedTuple):
-    """A step from `start`. At a share θ of it, `powers[n]` weighs the `stages` θⁿ⁺¹ times.
-
-    `error` shrinks as the length to the power `order`. An explicit step also finds the slope at
-    its end, and the fastest rate at which nearby states draw together.
-    """
-
-    length: float
-    start: Array
-    end: Array
-    error: Array
-    order: int
-    powers: Array
-    stages: Array
-    slope: Array | None = None
-    fastest: float = 0.0
-
-    def within(self, shares: Array) -> Array:
-        weights = shares[:, None] ** np.arange(1, len(self.powers) + 1) @ self.powers
-        return self.start + (self.length * weights @ self.stages).reshape(-1, *self.start.shape)
-
-
-def explicit_step(slope: Slope, time: float, state: Array, first: Array, length: float) -> Step:
-    """A step of Dormand and Prince. `first` is the slope at the start."""
-    stages, weights, end = np.empty((7, state.size)), length * _A, state
-    slopes = stages.reshape(7, *state.shape)
-    slopes[0] = first
-    for stage in range(1, 7):
-        before, end = end, state + (weights[stage, :stage] @ stages[:stage]).reshape(state.shape)
-        slope(time + length * _C[stage], end, slopes[stage])
-    error = ((length * RK45.E) @ stages).reshape(state.shape)
-    # The last two stages share a time, so they show the fastest rate.
-    apart = np.abs(end - before).sum()
-    fastest = np.abs(slopes[6] - slopes[5]).sum() / apart if apart else 0.0
-    return Step(length, state, end, error, 5, RK45.P.T, stages, slopes[6], fastest)
 
 
 def implicit_work(equations: Equations) -> float:

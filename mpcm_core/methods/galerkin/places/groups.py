@@ -1,0 +1,74 @@
+"""Which places share the integrals of a rule.
+
+A factor of the rate may differ between places at no cost. A value anywhere else makes a group of
+places for each of its numbers, and a quantity there leaves every place on its own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....errors import ModelError
+from ....model import Model, Rule, alike, copied_from
+from ....numerics import Indices
+from ..feedback import Localiser
+from ..limits import MAX_GROUPS, MAX_OWN_INTEGRALS
+from ..terms import Term, has_even_rate, terms_of
+
+
+class Group(NamedTuple):
+    """A term, and the places whose rule it is. With `inputs`, each has its own integrals."""
+
+    term: Term
+    members: Indices
+
+
+def is_plain(model: Model, rule: Rule) -> bool:
+    """Whether `plain_moves` does all of a rule."""
+    keeps_state = copied_from(rule) == rule.target
+    needs_no_mesh = rule.effect == "death" or rule.target in model.mixtures
+    return has_even_rate(rule) and (keeps_state or needs_no_mesh)
+
+
+def _refusal(model: Model, rule: Rule, cause: str) -> ModelError:
+    index = [each.label for each in model.rules].index(rule.label)
+    return ModelError(f"{rule.label}: {cause} Use the method Agents.", ("interaction", index))
+
+
+def _groups_of(model: Model, rule: Rule, t_end: float, localiser: Localiser) -> Iterator[Group]:
+    count, terms = len(model.places or ()), terms_of(model, rule, t_end, Localiser(model))
+    columns = {
+        number: model.place_values[value.name]
+        for number in sorted({number for term in terms for number in term.inputs})
+        if number in rule.quantities and (value := rule.quantities[number].value)
+    }
+    if count > MAX_OWN_INTEGRALS and any(set(term.inputs) - columns.keys() for term in terms):
+        raise _refusal(
+            model,
+            rule,
+            "a quantity in phi, or inside a part of the rate that uses states, gives each place "
+            f"its own integrals at every step. Galerkin takes that for up to {MAX_OWN_INTEGRALS} "
+            f"places, and there are {count:,}.",
+        )
+    firsts, labels = alike(columns.values(), count)
+    if len(firsts) > MAX_GROUPS:
+        raise _refusal(
+            model,
+            rule,
+            f"the places' values make {len(firsts):,} different rules of it, and Galerkin takes "
+            f"{MAX_GROUPS}. Round the values in phi, as in round(20 * value) / 20. Or:",
+        )
+    for label, first in enumerate(firsts):
+        numbers = {number: float(column[first]) for number, column in columns.items()}
+        own = replace(rule, rate=rule.rate.given(numbers), phi=rule.phi.given(numbers))
+        # A rate that the values have made even still has its loss among the terms.
+        for term in terms_of(model, own, t_end, localiser, with_loss=not has_even_rate(rule)):
+            yield Group(replace(term, rule=rule), np.flatnonzero(labels == label))
+
+
+def groups_of(model: Model, t_end: float, localiser: Localiser) -> list[Group]:
+    """The terms of every rule that needs integrals."""
+    rules = [rule for rule in model.sides if not is_plain(model, rule)]
+    return [group for rule in rules for group in _groups_of(model, rule, t_end, localiser)]

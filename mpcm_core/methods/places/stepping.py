@@ -1,0 +1,150 @@
+"""Time steps of the right length for all places together: explicit, or implicit if travel is fast."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...errors import SolveError
+from ...numerics import Array
+from ..explicit import Step, explicit_step
+from .flows import Flows
+from .implicit import implicit_step, implicit_work
+
+# The step times the fastest rate. Within it, transients die out instead of hovering.
+_STABLE = 3.1
+# A run with implicit steps takes at least about so many, so they must be this much cheaper.
+_FEWEST_LEAPS = 30
+# Implicit steps are tried after so many explicit ones were held back, and later after each failure.
+_PATIENCE = 4
+
+
+class PlaceStepper(ABC):
+    """Carries a state from t = 0 onward. No step crosses one of `stops`.
+
+    A method derives from it. `work` is what its last slope took, in seconds of one core.
+    """
+
+    def __init__(self, flows: Flows, state: Array, stops: Array) -> None:
+        self.flows, self.state, self.stops = flows, state, stops
+        self.time, self.step, self.work = 0.0, np.inf, 1e-5
+        self.within = 0.0, 0.0  # Rates are read between these times.
+        self._first: Array | None = None  # the slope at `state`
+        # The length of the next implicit step, or 0. `step` is that of the next explicit one.
+        self._leap, self._held_back, self._patience = 0.0, 0, _PATIENCE
+
+    @abstractmethod
+    def slope(self, time: float, state: Array, change: Array) -> None:
+        """Write the rate of change into `change`. This must call `flows.slope`."""
+
+    @abstractmethod
+    def excess(self, error: Array, end: Array) -> float:
+        """An error in a step from `state` to `end`, over what is allowed."""
+
+    @abstractmethod
+    def spend(self, work: float) -> None:
+        """Count work beyond the slopes, and stop if the run must."""
+
+    def reconsider(self, step: Step) -> Array | None:
+        """For a step that is accurate in time: None if it stands, or the state to try again from.
+
+        That may have other rows. If it is `state` itself, the step is halved.
+        """
+        return None
+
+    def accept(self, step: Step) -> Array:
+        """The state to go on from: the step's end, or the same with other rows."""
+        return step.end
+
+    def steps(self) -> Iterator[tuple[float, float, Step]]:
+        """Each step with the times at which it starts and ends, before it is accepted."""
+        for start, end in zip(self.stops[:-1].tolist(), self.stops[1:].tolist(), strict=True):
+            # Rates are read just inside, since one may jump at either end.
+            margin = min(32 * np.spacing(end), (end - start) / 2)
+            self.within = start + min(margin, 32 * np.spacing(start)), end - margin
+            self._first, self._leap = None, 0.0
+            while self.time < end:
+                with np.errstate(all="ignore"):
+                    step = self._advance(end - self.time)
+                reached = end if step.length >= end - self.time else self.time + step.length
+                yield self.time, reached, step
+                self.time = reached
+                self._check()
+                self.state = self.accept(step)
+                self._first = step.slope if self.state is step.end else None
+
+    def _check(self) -> None:
+        if cause := self.flows.fault():
+            raise self.fault(cause)
+
+    def fault(self, cause: str) -> SolveError:
+        """The error for a run that the model itself ends."""
+        return SolveError(self.time, cause)
+
+    def _slope(self, time: float, state: Array, change: Array) -> None:
+        self.slope(min(max(time, self.within[0]), self.within[1]), state, change)
+
+    def _advance(self, left: float) -> Step:
+        while True:
+            if self._first is None:
+                self._first = np.empty_like(self.state)
+                self._slope(self.time, self.state, self._first)
+                self._check()
+            if self.step == np.inf:
+                pace = np.abs(self._first).max() / np.abs(self.state).max()
+                self.step = min(0.05 / (max(pace, self.flows.fastest()) + 1e-100), left)
+            if (step := self._try(self._first, left)) is None:
+                self._set_leap(min(self._leap, left) / 3)
+                self._first = None
+                continue
+            excess = self.excess(step.error, step.end)
+            growth = 0.85 * (excess + 1e-10) ** (-1 / step.order) if excess < np.inf else 0.0
+            wanted = step.length * min(max(growth, 0.1), 5.0)
+            again = self.reconsider(step) if excess <= 1 else self.state
+            if again is None:
+                self._plan(step, wanted)
+                return step
+            if again is not self.state:
+                self.state, self._first = again, None
+            elif self._leap:
+                self._set_leap(wanted if not excess <= 1 else step.length / 2)
+            else:
+                self.step = wanted if not excess <= 1 else step.length / 2
+
+    def _try(self, first: Array, left: float) -> Step | None:
+        length = self._leap or self.step
+        length = length if 1.05 * length < left else left
+        if not self.time + length > self.time:
+            raise SolveError(
+                self.time, "a rate is too large for any time step, as when the states explode."
+            )
+        if not self._leap:
+            return explicit_step(self._slope, self.time, self.state, first, length)
+        self.spend(implicit_work(self.flows, 0.0))
+        return implicit_step(
+            self.flows, self._slope, lambda change: self.excess(change, self.state), self.time,
+            self.state, first, length,
+        )  # fmt: skip
+
+    def _break_even(self) -> float:
+        """The length from which an implicit step is cheaper than explicit ones."""
+        return self.step * implicit_work(self.flows, self.work) / (6 * self.work + 1e-4)
+
+    def _set_leap(self, length: float) -> None:
+        self._leap = length if length >= 0.5 * self._break_even() else 0.0
+        if not self._leap:
+            self._held_back, self._patience, self._first = 0, 2 * self._patience, None
+
+    def _plan(self, step: Step, wanted: float) -> None:
+        """Choose the next step."""
+        if self._leap:
+            self._set_leap(max(wanted, self._leap) if step.length < self._leap else wanted)
+            return
+        self.step = max(wanted, self.step) if step.length < self.step else wanted
+        fastest = max(self.flows.fastest(), step.fastest)
+        if self.step * fastest <= _STABLE:
+            return
+        self.step, self._held_back = max(_STABLE / fastest, step.length / 2), self._held_back + 1
+        if self._held_back >= self._patience:
+            leap = self._break_even()
+            self._leap = leap if _FEWEST_LEAPS * leap < self.stops[-1] - self.time else 0.0
