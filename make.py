@@ -39,6 +39,7 @@ BENCHMARKS = (
     "sweep",
     "data",
     "fitting",
+    "places",
     "load",
     "network",
     "first_start",
