@@ -15,10 +15,10 @@ from ...formula import Code, Formula
 from ...model import Model, Rule, copied_from, landing_shape
 from ...numerics import Array, Indices, kernel
 from .readings import Readings, evaluate_rows
-from .travel import Network, Unsigned, link_sums, prepare, send, send_rows
+from .travel import Network, link_sums, prepare, send, send_rows
 
 # The columns of a flow's row in the kernel's table.
-FACTOR, AGENT, PARTNER, FROM, PREFERENCE, ROUTE_VARIES, CHECKED, END = range(8)
+FACTOR, AGENT, PARTNER, FROM, PREFERENCE, ROUTE_VARIES, CHECKED = range(7)
 _ORIGINS = "here", "neighbours", "visitors"
 # A rate may be this far below 0 by round-off, or by the error of a mass that is about 0.
 _NEGATIVE = -1e-6
@@ -94,35 +94,35 @@ def _weigh(state: Array, starts: Indices, weights: Array, masses: Array) -> None
 
 @kernel(_nrt=False)
 def _find_rate(
-    flow: Indices, factor: Array, masses: Array, starts: Unsigned, ends: Unsigned, weights: Array,
+    flow: Indices, factor: Array, masses: Array, runs: Indices, pairs: Indices, weights: Array,
     rate: Array, scratch: Array,
 ) -> None:  # fmt: skip
     """A factor has no value where nobody is, as 1 / mass() has not, and counts as 0 there."""
-    lanes, places = rate.shape
     partner, origin = flow[PARTNER], flow[FROM]
     own = scratch[0] if partner >= 0 and origin == 2 else rate
-    for lane in range(lanes):
-        for place in range(places):
-            value = factor[lane, place]
-            own[lane, place] = value if abs(value) < np.inf else 0.0
+    for lane in range(len(rate)):
+        given, found = factor[lane], own[lane]
+        for n in range(len(found)):
+            found[n] = given[n] if abs(given[n]) < np.inf else 0.0
     if partner < 0:
         return
     met = masses[partner]
     if origin == 1:
-        link_sums(starts[0], ends[0], weights[0], met, scratch[1])
+        link_sums(runs, pairs, weights, np.int64(0), met, scratch[1])
         met = scratch[1]
-    for lane in range(lanes):
-        for place in range(places):
-            own[lane, place] *= met[lane, place]
+    for lane in range(len(rate)):
+        given, found = met[lane], own[lane]
+        for n in range(len(found)):
+            found[n] *= given[n]
     if origin == 2:
-        link_sums(starts[1], ends[1], weights[1], own, rate)
+        link_sums(runs, pairs, weights, np.int64(1), own, rate)
 
 
 @kernel
 def _slope(
     time: float, state: Array, change: Array, spans: Indices, mass_weights: Array, masses: Array,
     code: Code, changing: Indices, rows: Array, mass_rows: Indices, table: Indices, moves: Indices,
-    scales: Array, starts: Unsigned, ends: Unsigned, weights: Array, rates: Array, routes: Array,
+    scales: Array, runs: Indices, pairs: Indices, weights: Array, rates: Array, routes: Array,
     scratch: Array,
 ) -> None:  # fmt: skip
     _, lanes, places = state.shape
@@ -139,25 +139,24 @@ def _slope(
             read[n] = mass[n]
     evaluate_rows(code, changing, rows, time)
     gains[:] = 0.0
-    readings, amounts, first = rows.reshape(-1, lanes, places), scratch[2].reshape(size), 0
-    for index in range(len(table)):
-        flow, rate = table[index], rates[index].reshape(size)
+    readings, amounts = rows.reshape(-1, lanes, places), scratch[2].reshape(size)
+    for index, flow in enumerate(table):
         if flow[FACTOR] >= 0:
             factor = readings[flow[FACTOR]]
-            _find_rate(flow, factor, masses, starts, ends, weights, rates[index], scratch)
+            _find_rate(flow, factor, masses, runs, pairs, weights, rates[index], scratch)
         if flow[ROUTE_VARIES]:
-            prepare(starts, ends, weights, readings[flow[PREFERENCE]], routes[index])
-        for move in range(first, flow[END]):
-            source, target, scale = flat[moves[move, 0]], gains[moves[move, 1]], scales[move]
-            if moves[move, 2]:
-                for n in range(size):
-                    amounts[n] = scale * rate[n] * source[n]
-                into = change[moves[move, 1]]
-                send(starts, ends, weights, routes[index], scratch[2], into, scratch)
-            else:
-                for n in range(size):
-                    target[n] += scale * rate[n] * source[n]
-        first = flow[END]
+            prepare(runs, pairs, weights, readings[flow[PREFERENCE]], routes[index])
+    all_rates = rates.reshape(-1, size)
+    for move in range(len(moves)):
+        index, row, into, travels = moves[move, 0], moves[move, 1], moves[move, 2], moves[move, 3]
+        source, target, rate, scale = flat[row], gains[into], all_rates[index], scales[move]
+        if travels:
+            for n in range(size):
+                amounts[n] = scale * rate[n] * source[n]
+            send(runs, pairs, weights, routes[index], scratch[2], change[into], scratch)
+        else:
+            for n in range(size):
+                target[n] += scale * rate[n] * source[n]
 
 
 @kernel(_nrt=False)
@@ -185,18 +184,25 @@ def _first_fault(table: Indices, rows: Array, masses: Array) -> tuple[int, int, 
     return -1, 0, 0
 
 
-@kernel(_nrt=False)
-def _fastest(table: Indices, takes: Array, rates: Array, totals: Array) -> float:
-    """The largest sum of one subsystem's rates in one place, each times its entry of `takes`."""
+@kernel(_nrt=False, fastmath=True)
+def _fastest(table: Indices, takes: Indices, rates: Array, totals: Array) -> float:
+    """`takes` is 1 for a flow that takes agents away, and 2 if they travel.
+
+    Travel evens out two places at the sum of their rates. Other losses add to that, but spread
+    over all the places that it links.
+    """
     totals[:] = 0.0
     for index in range(len(table)):
-        own = totals[table[index, AGENT]]
+        own, rate = totals[max(takes[index] - 1, 0), table[index, AGENT]], rates[index, 0]
         for place in range(len(own) if takes[index] else 0):
-            own[place] += takes[index] * abs(rates[index, 0, place])
+            own[place] += abs(rate[place])
     fastest = 0.0
-    for own in totals:
-        for place in range(len(own)):
-            fastest = own[place] if own[place] > fastest else fastest
+    for index in range(totals.shape[1]):
+        losses, travel, lost, moved, both = totals[0, index], totals[1, index], 0.0, 0.0, 0.0
+        for place in range(len(losses)):
+            lost, moved = lost + losses[place], max(moved, travel[place])
+            both = max(both, losses[place] + travel[place])
+        fastest = max(fastest, both, 2 * moved + lost / len(losses))
     return fastest
 
 
@@ -214,8 +220,8 @@ class Flows:
         self.readings = readings = Readings(model, formulas, lanes)
         self.rates, self.routes = np.zeros((len(flows), *shape)), np.zeros((len(flows), 2, *shape))
         self.masses = np.zeros((len(model.subsystems) + 1, *shape))
-        self._scratch, self._totals = np.empty((3, *shape)), np.empty_like(self.masses[:, 0])
-        self._table, outputs = np.zeros((len(flows), END + 1), np.int64), iter(readings.outputs)
+        self._scratch, self._totals = np.empty((3, *shape)), np.empty((2, *self.masses[:, 0].shape))
+        self._table, outputs = np.zeros((len(flows), CHECKED + 1), np.int64), iter(readings.outputs)
         for index, (rule, factor, by_mass) in enumerate(flows):
             row, preference = next(outputs), next(outputs) if rule.preference else -1
             partner = rule.partner if by_mass and rule.partner is not None else -1
@@ -226,7 +232,7 @@ class Flows:
             if preference >= 0:
                 prepare(*self.network, readings.rows[preference].reshape(shape), self.routes[index])
             how = preference >= 0 and varies, factor == rule.rate and origin < 2
-            self._table[index, :END] = row, rule.agent, partner, origin, preference, *how
+            self._table[index] = row, rule.agent, partner, origin, preference, *how
         self.moves: Sequence[Sequence[Move]] = ()
 
     def lay_out(
@@ -234,25 +240,26 @@ class Flows:
     ) -> None:
         """Say where each subsystem's rows begin, what mass each row has, and each flow's moves."""
         self.moves, self.size = moves, len(weights)
-        listed = np.array([move for own in moves for move in own]).reshape(-1, 4)
-        self._table[:, END] = np.cumsum([len(own) for own in moves])
-        # Travel can empty a place twice as fast as agents leave it: its neighbours then fill.
-        self._takes = np.array(
-            [
-                any(move.scale < 0 for move in own) * (1.0 + any(move.travels for move in own))
-                for own in moves
-            ]
-        )
-        readings, rows = self.readings, np.ascontiguousarray(listed[:, [0, 1, 3]], np.int64)
+        idle = (self._table[:, FACTOR] < 0) & ~self.rates.any(axis=(1, 2))
+        listed = np.array(
+            [(k, *move) for k, own in enumerate(moves) if not idle[k] for move in own]
+        ).reshape(-1, 5)
+        listed = listed[np.argsort(listed[:, 1], kind="stable")]  # Each row is then fetched once.
+        takes = [
+            any(move.scale < 0 for move in own) * (1 + any(move.travels for move in own))
+            for own in moves
+        ]
+        self._takes = np.array(takes, np.int64)
+        readings, rows = self.readings, np.ascontiguousarray(listed[:, [0, 1, 2, 4]], np.int64)
         self._arguments = (
             np.array(starts, np.int64), weights, self.masses, readings.code, readings.changing,
-            readings.rows, readings.masses, self._table, rows, listed[:, 2].copy(), *self.network,
+            readings.rows, readings.masses, self._table, rows, listed[:, 3].copy(), *self.network,
             self.rates, self.routes, self._scratch,
         )  # fmt: skip
         passes = len(listed) + 3 * len(moves) + len(weights) + len(readings.changing)
-        crossings = listed[:, 3].sum() + self._table[:, ROUTE_VARIES].sum()
+        crossings = listed[:, 4].sum() + self._table[:, ROUTE_VARIES].sum()
         self.work = 5e-6 + self.masses[0].size * 3e-10 * passes
-        self.work += crossings * len(self.masses[0]) * 1e-9 * len(self.links.weights)
+        self.work += crossings * len(self.masses[0]) * 5e-10 * len(self.links.weights)
 
     def give(self, lane: int, known: Mapping[int, Array]) -> None:
         """Supply the quantities in `readings.others` for every place. NaN counts as 0."""
@@ -280,7 +287,7 @@ class Flows:
         rows = (
             np.ascontiguousarray(each).reshape(-1, self.links.count) for each in (densities, sums)
         )
-        link_sums(*(each[way] for each in self.network), *rows)
+        link_sums(*self.network, way, *rows)
         return sums
 
     def send(self, index: int, leaving: Array, change: Array) -> None:
@@ -288,7 +295,7 @@ class Flows:
         send_rows(*self.network, self.routes[index], leaving, change, self._scratch)
 
     def fastest(self) -> float:
-        """A bound on how fast the moves let a disturbance die out."""
+        """About how fast the moves let a disturbance die out."""
         return _fastest(self._table, self._takes, self.rates, self._totals)
 
     def fault(self) -> str | None:

@@ -1,4 +1,4 @@
-"""Time steps of the right length for all places together: explicit, or implicit if travel is fast."""
+"""Time steps of the right length for all places: explicit, or implicit if travel is fast."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from ...numerics import Array
 from ..explicit import Step, explicit_step
 from .flows import Flows
 from .implicit import implicit_step, implicit_work
+from .sums import COMPILED
 
 # The step times the fastest rate. Within it, transients die out instead of hovering.
 _STABLE = 3.1
@@ -119,7 +120,7 @@ class PlaceStepper(ABC):
                 self.time, "a rate is too large for any time step, as when the states explode."
             )
         if not self._leap:
-            return explicit_step(self._slope, self.time, self.state, first, length)
+            return explicit_step(self._slope, self.time, self.state, first, length, COMPILED)
         self.spend(implicit_work(self.flows, 0.0))
         return implicit_step(
             self.flows, self._slope, lambda change: self.excess(change, self.state), self.time,

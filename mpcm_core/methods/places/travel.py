@@ -3,91 +3,106 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...model import Links
-from ...numerics import Array, kernel
+from ...numerics import Array, Indices, kernel
 
-Unsigned = NDArray[np.uint32]  # Kernels index with these without a test for negative numbers.
+# A run is worth its own loop from this many links on. It may bridge so many that are missing.
+_SHORTEST, _BRIDGED = 12, 2
 
 
 class Network(NamedTuple):
-    """Links for kernels. In each array, row 0 has those that leave a place, and row 1 the rest."""
+    """Links for kernels.
 
-    starts: Unsigned
-    ends: Unsigned
+    On a grid, neighbouring places link to neighbouring places, and vector instructions take many
+    such links at once. Each row of `runs` has the first origin, the first end and the length of
+    such a run. `pairs` has the origin and end of each other link. `weights` are in that order.
+    """
+
+    runs: Indices
+    pairs: Indices
     weights: Array
 
     @classmethod
     def of(cls, links: Links) -> "Network":
-        both = links, links.reversed
-        starts, ends = (
-            np.array([getattr(each, key) for each in both], np.uint32) for key in ("starts", "ends")
+        order = np.lexsort((links.origins, links.ends - links.origins))
+        origins, ends, weights = (
+            each[order] for each in (links.origins, links.ends, links.weights)
         )
-        return cls(starts, ends, np.array([each.weights for each in both]))
+        breaks = (np.diff(ends - origins) != 0) | (np.diff(origins) > 1 + _BRIDGED)
+        bounds = np.flatnonzero(np.r_[True, breaks, True])
+        runs, listed, single = [], [], np.ones(len(order), bool)
+        for k in np.flatnonzero(np.diff(bounds) >= _SHORTEST):
+            own = slice(bounds[k], bounds[k + 1])
+            listed.append(np.bincount(origins[own] - origins[own.start], weights[own]))
+            runs.append((origins[own.start], ends[own.start], len(listed[-1])))
+            single[own] = False
+        pairs = np.column_stack([origins, ends])[single]
+        everything = np.concatenate([*listed, weights[single]])
+        return cls(np.array(runs, np.int64).reshape(-1, 3), pairs, everything)
 
 
 @kernel(_nrt=False, noinline=True)
-def link_sums(starts: Unsigned, ends: Unsigned, weights: Array, values: Array, sums: Array) -> None:
-    """For each place, Σ weight × value over its links. Both arrays have shape (rows, places)."""
-    for row in range(0, len(values) - 1, 2):  # Two rows share the cost of reading the links.
-        first, second = values[row], values[row + 1]
-        for place in range(len(starts) - 1):
-            one = other = 0.0
-            for link in range(starts[place], starts[place + 1]):
-                one += weights[link] * first[ends[link]]
-                other += weights[link] * second[ends[link]]
-            sums[row, place], sums[row + 1, place] = one, other
-    if len(values) % 2:
-        for place in range(len(starts) - 1):
-            one = 0.0
-            for link in range(starts[place], starts[place + 1]):
-                one += weights[link] * values[-1, ends[link]]
-            sums[-1, place] = one
-
-
-@kernel(_nrt=False, noinline=True)
-def prepare(
-    starts: Unsigned, ends: Unsigned, weights: Array, preference: Array, route: Array
+def link_sums(
+    runs: Indices, pairs: Indices, weights: Array, back: int, values: Array, sums: Array
 ) -> None:
+    """For each place, Σ weight × value over its links, or with `back` over those that end there.
+
+    `values` and `sums` have shape (rows, places).
+    """
+    for row in range(len(values)):
+        given, found, used = values[row], sums[row], 0
+        found[:] = 0.0
+        for run in runs:
+            into, read, own = found[run[back] :], given[run[1 - back] :], weights[used:]
+            for n in range(run[2]):
+                into[n] += own[n] * read[n]
+            used += run[2]
+        rest = weights[used:]
+        for n in range(len(pairs)):
+            found[np.uint64(pairs[n, back])] += rest[n] * given[np.uint64(pairs[n, 1 - back])]
+
+
+@kernel(_nrt=False, noinline=True)
+def prepare(runs: Indices, pairs: Indices, weights: Array, preference: Array, route: Array) -> None:
     """Fill a route, of shape (2, lanes, places): the preference, and 1 / Σ weight × preference.
 
     That is 0 in a place with nowhere to go.
     """
-    lanes, places = preference.shape
-    for lane in range(lanes):
-        for place in range(places):
-            liked = preference[lane, place]
-            route[0, lane, place] = liked if 0 < liked < np.inf else 0.0
-    link_sums(starts[0], ends[0], weights[0], route[0], route[1])
-    for lane in range(lanes):
-        for place in range(places):
-            total = route[1, lane, place]
-            route[1, lane, place] = 1 / total if total > 1e-300 else 0.0
+    for lane in range(len(preference)):
+        given, liked = preference[lane], route[0, lane]
+        for n in range(len(liked)):
+            liked[n] = given[n] if (given[n] > 0) & (given[n] < np.inf) else 0.0
+    link_sums(runs, pairs, weights, np.int64(0), route[0], route[1])
+    for lane in range(len(preference)):
+        total = route[1, lane]
+        for n in range(len(total)):
+            total[n] = 1 / total[n] if total[n] > 1e-300 else 0.0
 
 
 @kernel(_nrt=False, noinline=True)
 def send(
-    starts: Unsigned, ends: Unsigned, weights: Array, route: Array, leaving: Array, change: Array,
+    runs: Indices, pairs: Indices, weights: Array, route: Array, leaving: Array, change: Array,
     scratch: Array,
 ) -> None:  # fmt: skip
     """Add to `change` what arrives when amounts are `leaving`. Both have shape (lanes, places)."""
-    lanes, places = leaving.shape
-    for lane in range(lanes):
-        for place in range(places):
-            scratch[0, lane, place] = leaving[lane, place] * route[1, lane, place]
-    link_sums(starts[1], ends[1], weights[1], scratch[0], scratch[1])
-    for lane in range(lanes):
-        for place in range(places):
-            stays = leaving[lane, place] if route[1, lane, place] == 0 else 0.0
-            change[lane, place] += route[0, lane, place] * scratch[1, lane, place] + stays
+    for lane in range(len(leaving)):
+        offered, amounts, shares = scratch[0, lane], leaving[lane], route[1, lane]
+        for n in range(len(offered)):
+            offered[n] = amounts[n] * shares[n]
+    link_sums(runs, pairs, weights, np.int64(1), scratch[0], scratch[1])
+    for lane in range(len(leaving)):
+        offered, amounts, shares = scratch[1, lane], leaving[lane], route[1, lane]
+        into, liked = change[lane], route[0, lane]
+        for n in range(len(offered)):
+            into[n] += liked[n] * offered[n] + amounts[n] * (shares[n] == 0)
 
 
 @kernel(_nrt=False)
 def send_rows(
-    starts: Unsigned, ends: Unsigned, weights: Array, route: Array, leaving: Array, change: Array,
+    runs: Indices, pairs: Indices, weights: Array, route: Array, leaving: Array, change: Array,
     scratch: Array,
 ) -> None:  # fmt: skip
     """`send` for arrays of shape (rows, lanes, places)."""
     for row in range(len(leaving)):
-        send(starts, ends, weights, route, leaving[row], change[row], scratch)
+        send(runs, pairs, weights, route, leaving[row], change[row], scratch)

@@ -1,11 +1,11 @@
 """The weak form in every place, as ordinary differential equations."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from ....formula import Formula
 from ....model import Rule, needed_by
 from ....numerics import Array, Indices, kernel
 from ....results import measure_places
@@ -35,12 +35,28 @@ def _envelope(moments: Array, scales: Array, largest: Array) -> None:
 
 
 class Share(NamedTuple):
-    """A term's integrals for some places. Those of a single `lane` follow that lane's quantities."""
+    """A term's integrals for some places, and the flows of all rules that have that term.
+
+    Those of a single lane follow that lane's quantities.
+    """
 
     blocks: Blocks
-    flow: int
+    flows: tuple[int, ...]
     members: Indices
-    lane: int | None = None
+    lanes: tuple[int, ...] = (0, 1)
+
+
+def _channel(rule: Rule) -> Hashable:
+    """The same for rules whose gains and losses can be added up before they are booked."""
+    return rule.agent, rule.target, rule.effect, rule.preference
+
+
+def _integrals(group: Group) -> Hashable:
+    """The same for groups that can share their integrals, as at home and next door."""
+    term, rule = group.term, group.term.rule
+    partner = rule.partner if "y" in term.variables else None
+    where = group.members.tobytes(), rule.partner_from == "visitors"
+    return _channel(rule), partner, term.is_loss, term.phi, term.rate, term.conditions, where
 
 
 class PlaceEquations:
@@ -56,11 +72,14 @@ class PlaceEquations:
         self.system, self.least_masses, model = system, least_masses, system.model
         self._even = [rule for rule in model.sides if has_even_rate(rule)]
         flows = [Flow(rule, rule.rate) for rule in self._even]
-        numbers: dict[tuple[int, Formula, bool], int] = {}
-        for term, _ in groups:
-            if (key := self._key(term)) not in numbers:
-                numbers[key] = len(flows)
-                flows.append(Flow(term.rule, *key[1:]))
+        numbers: dict[Hashable, int] = {}
+        sharing: dict[Hashable, list[tuple[Group, int]]] = {}
+        for group in groups:
+            term = group.term
+            flow = Flow(term.rule, term.factor, "y" not in term.variables)
+            if (number := numbers.setdefault((id(term.rule), *flow[1:]), len(flows))) == len(flows):
+                flows.append(flow)
+            sharing.setdefault(_integrals(group), []).append((group, number))
         self.flows = Flows(model, flows, 2)
         factors = [each for flow in flows for each in (flow.factor, flow.rule.preference) if each]
         self._measured = needed_by(factors, model.measured)
@@ -74,36 +93,37 @@ class PlaceEquations:
         self._loads, self._scaled = Loads(len(system.meshes)), dict[int, tuple[Load, Load]]()
         self._twins: dict[Blocks, tuple[Tensor, Tensor]] = {}
         self.envelopes: list[Array] = []
-        self.by_rule: dict[int, list[Share]] = {}
+        self._channels: dict[Hashable, list[Share]] = {}
         self.work, system.budget.bytes = 0.0, 0
         self.lay_out()
         self.slope(0.0, system.initial, np.empty_like(system.initial))
-        for term, members in groups:
-            shares = self._shares(term, numbers[self._key(term)], members, t_end)
-            self.by_rule.setdefault(id(term.rule), []).extend(shares)
-        self.shares = [share for own in self.by_rule.values() for share in own]
+        for alike in sharing.values():
+            (term, members), _ = alike[0]
+            shares = self._shares(term, tuple(number for _, number in alike), members, t_end)
+            self._channels.setdefault(_channel(term.rule), []).extend(shares)
+        self.shares = [share for own in self._channels.values() for share in own]
 
-    @staticmethod
-    def _key(term: Term) -> tuple[int, Formula, bool]:
-        return id(term.rule), term.factor, "y" not in term.variables
+    def _largest_rate(self, flow: int, t_end: float) -> float:
+        """About the most that a flow multiplies its integrals by, with the partner's mass."""
+        rule, factor, _ = self.flows.flows[flow]
+        met = 1.0
+        if rule.partner is not None:
+            met = self.flows.partners(rule, self.flows.masses[-1:]).max()
+        if factor.inputs:
+            return float(max(np.nanmax(np.abs(self.flows.rates[flow])) * max(met, 1.0), 1.0))
+        return float(np.abs(bounds_in_time(factor, 0.0, t_end, np.empty(0))).max() * met)
 
-    def _shares(self, term: Term, flow: int, members: Indices, t_end: float) -> Iterator[Share]:
-        system, rule = self.system, term.rule
-        met = (
-            self.flows.partners(rule, self.flows.masses[-1:]).max()
-            if rule.partner is not None
-            else 1
-        )
-        if term.factor.inputs:
-            largest = max(np.abs(self.flows.rates[flow]).max() * max(met, 1.0), 1.0)
-        else:
-            largest = np.abs(bounds_in_time(term.factor, 0.0, t_end, np.empty(0))).max() * met
+    def _shares(
+        self, term: Term, flows: tuple[int, ...], members: Indices, t_end: float
+    ) -> Iterator[Share]:
         # A rate this small gives one encounter in the whole run.
-        settings = term, None, system.accuracy / 4, 1 / (t_end * largest + 1e-100), system.budget
+        least = 1 / (t_end * sum(self._largest_rate(flow, t_end) for flow in flows) + 1e-100)
+        settings = term, None, self.system.accuracy / 4, least, self.system.budget
         if not term.inputs:
-            yield Share(Blocks(*settings), flow, members)
+            yield Share(Blocks(*settings), flows, members)
         for k in range(len(members) * bool(term.inputs)):
-            yield from (Share(Blocks(*settings), flow, members[k : k + 1], lane) for lane in (0, 1))
+            for lane in (0, 1):
+                yield Share(Blocks(*settings), flows, members[k : k + 1], (lane,))
 
     def _moves(self, rule: Rule) -> list[Move]:
         """Of a move with integrals, this takes only the shape: its gains take the mass."""
@@ -142,7 +162,7 @@ class PlaceEquations:
                 feedback.read(time, masses, profiles, system.meshes, system.units[:, place])
 
     def _weigh(self, moments: list[Array]) -> list[Load]:
-        """Each subsystem's load: every cell counts as much as in the place where it matters most."""
+        """Each subsystem's load: every cell counts as much as where it matters most."""
         system, starts = self.system, self._cell_starts
         scales = 1 / np.maximum(np.abs(self.flows.masses[:-1, 0]), self.least_masses)
         envelope, leverage = np.empty((starts[-1], ORDER)), []
@@ -162,79 +182,73 @@ class PlaceEquations:
                 self._scaled[index] = load, load._replace(sizes=sizes, unit=unit)
         return [scaled for _, scaled in self._scaled.values()]
 
-    def _tensors(
-        self, share: Share, time: float, loads: list[Load]
-    ) -> Iterator[tuple[int, Tensor]]:
-        """A share's tensor for each of its lanes."""
-        blocks, lane, inputs = share.blocks, share.lane, np.zeros((1, 0))
-        if lane is not None:
-            inputs = self.feedbacks[lane][share.members[0]].inputs(blocks.term.rule.agent)
-        blocks.update(self.system.meshes, time, inputs, loads)
-        tiles = -(-len(share.members) // ORDER)
-        self.work += 2e-5 + blocks.work * tiles * (0.9 if lane is None else 0.5)
-        if lane is not None:
-            yield lane, blocks.ready
-            return
+    def _met(self, share: Share, moments: list[Array]) -> Array:
+        """The partners' moments times the factors, summed over a share's flows.
+
+        For the partner's side of a meeting across links, the rule is that of the visitors' places.
+        """
+        flows, partner, found = self.flows, share.blocks.partner, []
+        for flow in share.flows:
+            rule, rates = flows.flows[flow].rule, flows.rates[flow][None]
+            if rule.partner_from == "visitors":
+                assert rule.partner is not None
+                own, factors = np.zeros_like(rates), flows.factors(flow)[:, share.members]
+                own[0][:, share.members] = np.nan_to_num(factors, posinf=0.0, neginf=0.0)
+                visitors = flows.masses[rule.partner] if partner is None else moments[partner]
+                found.append(flows.partners(rule, own * visitors))
+            else:
+                found.append(
+                    rates if partner is None else rates * flows.partners(rule, moments[partner])
+                )
+        self.work += 3e-9 * sum(each.size for each in found)
+        return reduce(np.add, found)
+
+    def _for_twin(self, blocks: Blocks) -> Tensor:
         if blocks not in self._twins or self._twins[blocks][0] is not blocks.ready:
             self._twins[blocks] = blocks.ready, Tensor(*for_twin(*blocks.ready))
-        yield from enumerate(self._twins[blocks])
+        return self._twins[blocks][1]
 
     def _add(
         self, shares: list[Share], time: float, state: Array, moments: list[Array], change: Array,
         loads: list[Load],
     ) -> None:  # fmt: skip
-        """Add one rule's terms. The very mass that arrives is what leaves, so none is ever lost."""
+        """Add one channel's terms. The very mass that arrives is what leaves, so none is lost."""
         system, flows, rule = self.system, self.flows, shares[0].blocks.term.rule
         agent, own = moments[rule.agent], change[system.spans[rule.agent]]
-        target, nobody = change[system.spans[rule.target]], agent[:0]
+        target, moves = change[system.spans[rule.target]], rule.effect == "move"
         gains = target if rule.preference is None else np.zeros_like(target)
         taken, unused = np.zeros((2, len(agent) // ORDER, *agent.shape[1:]))
-        met, losses = None, None
-        stays = rule.effect == "move" and rule.target == rule.agent and rule.preference is None
+        stays = moves and rule.target == rule.agent and rule.preference is None
+        known: dict[Hashable, Array] = {}
         for share in shares:
-            term, members, factors = share.blocks.term, share.members, flows.rates[share.flow]
-            if not factors.any():
+            blocks, members, term = share.blocks, share.members, share.blocks.term
+            if not any(flows.rates[flow].any() for flow in share.flows):
                 continue
-            partner = nobody
-            if rule.partner_from == "visitors":
-                partner, members, factors = self._visitors(share, moments)
-            elif share.blocks.partner is not None:
-                met = flows.partners(rule, moments[share.blocks.partner]) if met is None else met
-                partner = met
-            if term.is_loss and losses is None:
-                losses = np.zeros_like(agent)
-            sums = (
-                (losses, unused, rule.effect == "move") if term.is_loss else (gains, taken, stays)
-            )
-            for lane, tensor in self._tensors(share, time, loads):
-                apply_in_places(*tensor, lane, members, factors, agent, partner, *sums)
-        if losses is not None:
-            own -= losses
-        if rule.effect == "move" and rule.agent in system.shapes:
+            if term.rule.partner_from == "visitors":
+                met = self._met(share, moments)
+                members = np.flatnonzero(met.any(axis=(0, 1)))
+            elif (met := known.get(share.flows)) is None:
+                met = known[share.flows] = self._met(share, moments)
+            inputs = np.zeros((1, 0))
+            if term.inputs:
+                inputs = self.feedbacks[share.lanes[0]][share.members[0]].inputs(rule.agent)
+            blocks.update(system.meshes, time, inputs, loads)
+            sums = (own, unused, moves) if term.is_loss else (gains, taken, stays)
+            given = members, agent, -met if term.is_loss else met, *sums
+            for lane in share.lanes:
+                tensor = self._for_twin(blocks) if lane and not term.inputs else blocks.ready
+                apply_in_places(*tensor, lane, *given)
+                self.work += 2e-5 + 3e-9 * len(tensor.entries) * -(-len(members) // ORDER)
+        if moves and rule.agent in system.shapes:
             masses = flows.masses[rule.agent]
             own -= state[system.spans[rule.agent]] * (
                 taken.sum(axis=0) / np.where(masses, masses, 1)
             )
-        elif rule.effect == "move":
+        elif moves:
             own[::ORDER] -= taken
         if rule.preference is not None:
-            flows.send(shares[0].flow, gains, target)
-        self.work += 4e-9 * (agent.size + gains.size)
-
-    def _visitors(self, share: Share, moments: list[Array]) -> tuple[Array, Indices, Array]:
-        """For the partner's side of a meeting across links: whom it meets, where, and the factors.
-
-        The rule is that of the places where the visitors are.
-        """
-        flows, rule = self.flows, share.blocks.term.rule
-        assert rule.partner is not None
-        chosen = np.zeros((1, *flows.masses.shape[1:]))
-        chosen[:, :, share.members] = 1.0
-        visited = np.flatnonzero(flows.partners(rule, chosen)[0, 0])
-        rates = np.nan_to_num(flows.factors(share.flow), posinf=0.0, neginf=0.0) * chosen
-        if share.blocks.partner is None:
-            return chosen[:0], visited, flows.partners(rule, rates * flows.masses[rule.partner])[0]
-        return flows.partners(rule, rates * moments[rule.partner]), visited, np.ones_like(chosen[0])
+            flows.send(shares[0].flows[0], gains, target)
+        self.work += 2e-9 * (agent.size + gains.size)
 
     def slope(self, time: float, state: Array, change: Array) -> None:
         """Write the state's rate of change into `change`."""
@@ -243,10 +257,10 @@ class PlaceEquations:
             self._read(time, state)
         self.flows.slope(time, state, change)
         self.work = self.flows.work
-        if self.by_rule:
+        if self._channels:
             moments = [system.moments(index, state) for index in range(len(system.meshes))]
             loads = self._weigh(moments)
-            for shares in self.by_rule.values():
+            for shares in self._channels.values():
                 self._add(shares, time, state, moments, change, loads)
         system.restrict(change)
         system.budget.spend(self.work)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....errors import ModelError
+from ....formula import Formula, Tape
 from ....model import Model, Rule, alike, copied_from
 from ....numerics import Indices
 from ..feedback import Localiser
@@ -35,6 +36,14 @@ def is_plain(model: Model, rule: Rule) -> bool:
 def _refusal(model: Model, rule: Rule, cause: str) -> ModelError:
     index = [each.label for each in model.rules].index(rule.label)
     return ModelError(f"{rule.label}: {cause} Use the method Agents.", ("interaction", index))
+
+
+def _with_unit_rate(term: Term) -> Term:
+    """With a constant rate in the factor, so rules that differ only in it share integrals."""
+    if term.rate.constant is None:
+        return term
+    factor = Formula.of(term.factor.on(Tape()) * term.rate.constant)
+    return replace(term, rate=Formula.number(1.0), factor=factor)
 
 
 def _groups_of(model: Model, rule: Rule, t_end: float, localiser: Localiser) -> Iterator[Group]:
@@ -65,7 +74,7 @@ def _groups_of(model: Model, rule: Rule, t_end: float, localiser: Localiser) -> 
         own = replace(rule, rate=rule.rate.given(numbers), phi=rule.phi.given(numbers))
         # A rate that the values have made even still has its loss among the terms.
         for term in terms_of(model, own, t_end, localiser, with_loss=not has_even_rate(rule)):
-            yield Group(replace(term, rule=rule), np.flatnonzero(labels == label))
+            yield Group(_with_unit_rate(replace(term, rule=rule)), np.flatnonzero(labels == label))
 
 
 def groups_of(model: Model, t_end: float, localiser: Localiser) -> list[Group]:

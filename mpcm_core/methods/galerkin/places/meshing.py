@@ -1,4 +1,4 @@
-"""One mesh for many densities: it is refined if any place needs that, and coarsened if none does."""
+"""One mesh for many densities: refined if any place needs that, and coarsened if none does."""
 
 from collections.abc import Callable
 

@@ -62,33 +62,51 @@ def for_twin(runs: Indices, places: Places, entries: Array) -> tuple[Indices, Pl
 
 
 @kernel
+def _aligned(rows: int) -> Array:
+    """Zeros whose every row is one line of the processor's cache."""
+    room = np.zeros(ORDER * (rows + 1))
+    start = np.int64(-np.int64(room.ctypes.data) // 8 % ORDER)
+    return room[start : start + ORDER * rows].reshape(rows, ORDER)
+
+
+@kernel(_nrt=False, noinline=True)
+def _gather(given: Array, lane: int, tile: Indices, own: Array) -> None:
+    is_whole = len(tile) == ORDER and tile[-1] - tile[0] == ORDER - 1
+    for row in range(len(given)):
+        if is_whole:
+            store(own, (row, 0), load(given, (row, lane, tile[0])))
+        for k in range(0 if is_whole else len(tile)):
+            own[row, k] = given[row, lane, tile[k]]
+
+
+@kernel(_nrt=False, noinline=True)
+def _scatter(found: Array, lane: int, tile: Indices, total: Array) -> None:
+    is_whole = len(tile) == ORDER and tile[-1] - tile[0] == ORDER - 1
+    for row in range(len(found)):
+        if is_whole:
+            at = row, lane, tile[0]
+            store(total, at, load(total, at) + load(found, (row, 0)))
+        for k in range(0 if is_whole else len(tile)):
+            total[row, lane, tile[k]] += found[row, k]
+        store(found, (row, 0), splat(0.0))
+
+
+@kernel
 def apply_in_places(
-    runs: Indices, places: Places, entries: Array, lane: int, members: Indices, factors: Array,
-    agent: Array, partner: Array, gains: Array, taken: Array, stays: bool,
+    runs: Indices, places: Places, entries: Array, lane: int, members: Indices, agent: Array,
+    partner: Array, gains: Array, taken: Array, stays: bool,
 ) -> None:  # fmt: skip
     """Add a term's `gains` in one lane of some places, and the mass `taken` from each cell.
 
-    `factors` has shape (2, places), and the others (rows, 2, places). `partner` may have no rows.
+    Moments and sums have shape (rows, 2, places). `partner` includes the rate's factor, and is only
+    that if the partner's state does not matter.
     """
-    f, g = np.zeros((len(agent), ORDER)), np.ones((max(len(partner), ORDER), ORDER))
-    sums, losses = np.empty((len(gains), ORDER)), np.empty((len(taken), ORDER))
+    f, g = _aligned(len(agent)), _aligned(max(len(partner), ORDER))
+    sums, losses = _aligned(len(gains)), _aligned(len(taken))
     for first in range(0, len(members), ORDER):
         tile = members[first : first + ORDER]
-        sums[:], losses[:] = 0.0, 0.0
-        if len(tile) == ORDER and tile[-1] - tile[0] == ORDER - 1:
-            scale = load(factors, (lane, tile[0]))
-            for row in range(len(agent)):
-                store(f, (row, 0), load(agent, (row, lane, tile[0])) * scale)
-            for row in range(len(partner)):
-                store(g, (row, 0), load(partner, (row, lane, tile[0])))
-        else:
-            for k, place in enumerate(tile):
-                for row in range(len(agent)):
-                    f[row, k] = agent[row, lane, place] * factors[lane, place]
-                for row in range(len(partner)):
-                    g[row, k] = partner[row, lane, place]
+        _gather(agent, lane, tile, f)
+        _gather(partner, lane, tile, g)
         _contract(runs, places, entries, 1 + lane, f, g, sums, losses, stays)
-        for found, total in ((sums, gains), (losses, taken)):
-            for row in range(len(found)):
-                for k in range(len(tile)):
-                    total[row, lane, tile[k]] += found[row, k]
+        _scatter(sums, lane, tile, gains)
+        _scatter(losses, lane, tile, taken)

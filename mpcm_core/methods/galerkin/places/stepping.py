@@ -6,6 +6,7 @@ import numpy as np
 
 from ....analysis import time_stops
 from ....errors import SolveError
+from ....model import Rule
 from ....numerics import Array, Indices, kernel
 from ...explicit import WEIGHED, Step
 from ...places import PlaceStepper, wrong_value
@@ -18,10 +19,10 @@ from ..mesh import Mesh
 from ..simd import ORDER
 from ..stepping import COARSEN_EVERY, OVERSHOOT, check_growth, step_error
 from ..timeline import unseen_rate
-from .equations import PlaceEquations
+from .equations import PlaceEquations, Share
 from .meshing import coarsened_for_all, refined_for_all
 
-# After this share of the allowed work, a run stops if it looks like needing so many times all of it.
+# After this share of the allowed work, a run stops if it looks like needing so many times that.
 _EARLY, _HOPELESS = 0.05, 4.0
 
 
@@ -91,6 +92,12 @@ class Stepper(PlaceStepper):
         self._both = np.empty((2, *young.shape))
         self._masses, self._meshes, self._steps = self._both[0], system.meshes, 0
         self._reaches = reaches([share.blocks.term for share in equations.shares])
+        self._reading: dict[int, tuple[Rule, bool]] = {}
+        for share in sorted(equations.shares, key=lambda share: -len(share.lanes)):
+            for rule in (self.flows.flows[flow].rule for flow in share.flows):
+                measures = not all(quantity.value for quantity in rule.quantities.values())
+                if measures and rule.partner_from != "visitors":
+                    self._reading[id(rule)] = rule, len(share.lanes) == 1
         self._paces = [(0.0, system.budget.spent)]
         self._lay_out()
 
@@ -155,27 +162,29 @@ class Stepper(PlaceStepper):
         scales = unit, system.centres[index, place], system.magnified
         return Gauge(system.accuracy, *scales, list(filter(None, edges)))
 
-    def _largest_flow(self, flow: int, partner: int | None, agent: int, target: int) -> float:
+    def _largest_flow(self, share: Share, target: int) -> float:
         """What a term's mean rate is multiplied by at most, as a share of the target's mass."""
-        flows = self.flows
-        rates = np.abs(flows.rates[flow, 0] * flows.masses[agent, 0])
-        if partner is not None:
-            met = flows.partners(flows.flows[flow].rule, flows.masses[partner][None])
-            rates = rates * np.abs(met[0, 0])
-        return float((rates / self._masses[target]).max())
+        flows, partner, total = self.flows, share.blocks.partner, 0.0
+        for flow in share.flows:
+            rule = flows.flows[flow].rule
+            rates = flows.rates[flow, 0] * flows.masses[rule.agent, 0]
+            if partner is not None:
+                rates = rates * flows.partners(rule, flows.masses[partner][None])[0, 0]
+            total += float(np.abs(rates / self._masses[target]).max())
+        return total
 
     def _new_atoms(self, index: int, length: float) -> Array:
         """A subsystem's single states, not yet atoms, that gain mass at a rate that matters."""
         system, envelopes, found = self.system, self.equations.envelopes, [np.empty(0)]
         known = system.meshes[index].atoms
-        for blocks, flow, *_ in self.equations.shares if len(known) < MAX_ATOMS else ():
-            term, partner = blocks.term, blocks.partner
+        for share in self.equations.shares if len(known) < MAX_ATOMS else ():
+            blocks, term, partner = share.blocks, share.blocks.term, share.blocks.partner
             if term.target == index and not term.is_loss and blocks.has_strays(system.meshes):
                 others = np.ones(1) if partner is None else envelopes[partner][:, 0]
                 states, rates = blocks.strays(envelopes[term.rule.agent][:, 0], others)
                 points, group = np.unique(states, return_inverse=True)
                 shares = np.bincount(group, rates) * length
-                shares *= self._largest_flow(flow, partner, term.rule.agent, index)
+                shares *= self._largest_flow(share, index)
                 order = np.argsort(-shares)
                 found.append(points[order[shares[order] > 0.01 * system.accuracy]])
         return distinct(np.concatenate(found), known)
@@ -183,8 +192,9 @@ class Stepper(PlaceStepper):
     def _may_have_missed(self, length: float) -> bool:
         """Whether a front may have passed a narrow group between two stages of a step."""
         system, envelopes = self.system, self.equations.envelopes
-        for blocks, flow, *_ in self.equations.shares:
-            term, partner, agent = blocks.term, blocks.partner, blocks.term.rule.agent
+        for share in self.equations.shares:
+            blocks, term = share.blocks, share.blocks.term
+            partner, agent = blocks.partner, term.rule.agent
             if (
                 blocks.unsteady
                 and (term.is_loss or term.rule.effect == "birth")
@@ -195,7 +205,7 @@ class Stepper(PlaceStepper):
                 rates = unseen_rate(term.rate_within, system.meshes[agent].cells, cells, instants)
                 others = np.ones(1) if partner is None else envelopes[partner][:, 0]
                 missed = envelopes[agent][:, 0] @ rates @ others * length
-                if missed * self._largest_flow(flow, partner, agent, agent) > system.accuracy:
+                if missed * self._largest_flow(share, agent) > system.accuracy:
                     return True
         return False
 
@@ -220,15 +230,10 @@ class Stepper(PlaceStepper):
     def _check_rules(self, state: Array) -> None:
         """Stop if, with the present quantities, a rule has no meaning where there are agents."""
         system, equations = self.system, self.equations
-        for shares in equations.by_rule.values():
-            rule = shares[0].blocks.term.rule
-            if all(quantity.value for quantity in rule.quantities.values()):
-                continue
+        for rule, has_own_integrals in self._reading.values():
             x, y = (self._typical(index) for index in (rule.agent, rule.partner))
             peopled = self.flows.masses[rule.agent, 0] > 1e3 * equations.least_masses[rule.agent]
-            if rule.partner_from == "visitors":
-                continue  # The agent's own side has the same rate.
-            if any(share.lane is not None for share in shares):
+            if has_own_integrals:
                 slack = 100 * system.accuracy * system.rulers[rule.target].unit
                 low, high = system.model.domains[rule.target]
                 for place in np.flatnonzero(peopled):
@@ -270,11 +275,12 @@ class Stepper(PlaceStepper):
 
     def accept(self, step: Step) -> Array:
         system, after, meshes = self.system, step.end, list(self._meshes)
-        after[:, 1] += step.error[:, 1]  # The twin takes the step of lower order.
+        twin = after[:, 1]
+        twin += step.error[:, 1]  # It takes the step of lower order.
         system.budget.time, self._steps = self.time, self._steps + 1
         system.budget.spend(5e-5 + 2e-8 * after.size + 2e-3 * len(system.evolving))
         self._check_pace()
-        if not system.model.conserves_mass:
+        if self._steps % COARSEN_EVERY == 0 and not system.model.conserves_mass:
             growth = self.flows.masses[-1, 0].sum() / system.model.total_mass
             check_growth(self.time, growth, step.length)
         if not system.evolving:
