@@ -119,7 +119,7 @@ def _find_rate(
 
 
 @kernel
-def _slope(
+def flows_slope(
     time: float, state: Array, change: Array, spans: Indices, mass_weights: Array, masses: Array,
     code: Code, changing: Indices, rows: Array, mass_rows: Indices, table: Indices, moves: Indices,
     scales: Array, runs: Indices, pairs: Indices, weights: Array, rates: Array, routes: Array,
@@ -251,7 +251,7 @@ class Flows:
         ]
         self._takes = np.array(takes, np.int64)
         readings, rows = self.readings, np.ascontiguousarray(listed[:, [0, 1, 2, 4]], np.int64)
-        self._arguments = (
+        self.arguments = (
             np.array(starts, np.int64), weights, self.masses, readings.code, readings.changing,
             readings.rows, readings.masses, self._table, rows, listed[:, 3].copy(), *self.network,
             self.rates, self.routes, self._scratch,
@@ -270,7 +270,7 @@ class Flows:
 
     def slope(self, time: float, state: Array, change: Array) -> None:
         """Write what the moves do into `change`."""
-        _slope(time, state, change, *self._arguments)
+        flows_slope(time, state, change, *self.arguments)
 
     def factors(self, index: int) -> Array:
         """A flow's factor in the last state, without the partner's mass."""

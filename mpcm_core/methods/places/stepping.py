@@ -7,13 +7,13 @@ import numpy as np
 
 from ...errors import SolveError
 from ...numerics import Array
-from ..explicit import Step, explicit_step
+from ..explicit import Step
+from .explicit import explicit_step
 from .flows import Flows
 from .implicit import implicit_step, implicit_work
-from .sums import COMPILED
 
 # The step times the fastest rate. Within it, transients die out instead of hovering.
-_STABLE = 3.1
+_STABLE = 3.2
 # A run with implicit steps takes at least about so many, so they must be this much cheaper.
 _FEWEST_LEAPS = 30
 # Implicit steps are tried after so many explicit ones were held back, and later after each failure.
@@ -24,11 +24,16 @@ class PlaceStepper(ABC):
     """Carries a state from t = 0 onward. No step crosses one of `stops`.
 
     A method derives from it. `work` is what its last slope took, in seconds of one core.
+    `is_plain` says that its slope is that of the flows alone, and `is_held_back` that the steps
+    are as long as stability allows.
     """
+
+    is_plain = False
 
     def __init__(self, flows: Flows, state: Array, stops: Array) -> None:
         self.flows, self.state, self.stops = flows, state, stops
         self.time, self.step, self.work = 0.0, np.inf, 1e-5
+        self.is_held_back = False
         self.within = 0.0, 0.0  # Rates are read between these times.
         self._first: Array | None = None  # the slope at `state`
         # The length of the next implicit step, or 0. `step` is that of the next explicit one.
@@ -54,7 +59,7 @@ class PlaceStepper(ABC):
         return None
 
     def accept(self, step: Step) -> Array:
-        """The state to go on from: the step's end, or the same with other rows."""
+        """The state to go on from: the step's end, or another that needs a new slope."""
         return step.end
 
     def steps(self) -> Iterator[tuple[float, float, Step]]:
@@ -120,7 +125,10 @@ class PlaceStepper(ABC):
                 self.time, "a rate is too large for any time step, as when the states explode."
             )
         if not self._leap:
-            return explicit_step(self._slope, self.time, self.state, first, length, COMPILED)
+            if self.is_plain:
+                self.spend(6 * self.flows.work)
+            slope = self.flows if self.is_plain else self._slope
+            return explicit_step(slope, self.time, self.within, self.state, first, length)
         self.spend(implicit_work(self.flows, 0.0))
         return implicit_step(
             self.flows, self._slope, lambda change: self.excess(change, self.state), self.time,
@@ -139,11 +147,13 @@ class PlaceStepper(ABC):
     def _plan(self, step: Step, wanted: float) -> None:
         """Choose the next step."""
         if self._leap:
+            self.is_held_back = False
             self._set_leap(max(wanted, self._leap) if step.length < self._leap else wanted)
             return
         self.step = max(wanted, self.step) if step.length < self.step else wanted
         fastest = max(self.flows.fastest(), step.fastest)
-        if self.step * fastest <= _STABLE:
+        self.is_held_back = self.step * fastest > _STABLE
+        if not self.is_held_back:
             return
         self.step, self._held_back = max(_STABLE / fastest, step.length / 2), self._held_back + 1
         if self._held_back >= self._patience:

@@ -24,6 +24,7 @@ from .meshing import coarsened_for_all, refined_for_all
 
 # After this share of the allowed work, a run stops if it looks like needing so many times that.
 _EARLY, _HOPELESS = 0.05, 4.0
+_OWED = 8
 
 
 @kernel(_nrt=False)
@@ -98,6 +99,8 @@ class Stepper(PlaceStepper):
                 measures = not all(quantity.value for quantity in rule.quantities.values())
                 if measures and rule.partner_from != "visitors":
                     self._reading[id(rule)] = rule, len(share.lanes) == 1
+        self.is_plain = not (system.evolving or self.flows.readings.others)
+        self._owed = 0
         self._paces = [(0.0, system.budget.spent)]
         self._lay_out()
 
@@ -275,8 +278,13 @@ class Stepper(PlaceStepper):
 
     def accept(self, step: Step) -> Array:
         system, after, meshes = self.system, step.end, list(self._meshes)
-        twin = after[:, 1]
-        twin += step.error[:, 1]  # It takes the step of lower order.
+        # The twin takes the step of lower order. Near the limit of stability it would then swing,
+        # unless it gets a new slope. So there it takes several steps' errors at once.
+        self._owed += 1
+        if not self.is_held_back or self._owed == _OWED:
+            after = after.copy() if self.is_held_back else after
+            after[:, 1] += self._owed * step.error[:, 1]
+            self._owed = 0
         system.budget.time, self._steps = self.time, self._steps + 1
         system.budget.spend(5e-5 + 2e-8 * after.size + 2e-3 * len(system.evolving))
         self._check_pace()
