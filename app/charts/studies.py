@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from mpcm_core import MPCM, Galerkin
 from mpcm_core.numerics import Array
 from mpcm_core.workflows.studies import (
+    BinsPoint,
     ConvergencePoint,
     EfficiencyPoint,
     EnsemblePoint,
@@ -25,7 +26,7 @@ from mpcm_core.workflows.studies import (
     signed,
 )
 
-from ..state.studies_plans import Convergence, Mass, Plan, Stochastic, Tolerances
+from ..state.studies_plans import Bins, Convergence, Mass, Plan, Stochastic, Tolerances
 from .palette import COLOURS, NEUTRAL
 
 Range = tuple[float, float]
@@ -205,6 +206,17 @@ def ensemble_chart(label: str, points: Sequence[EnsemblePoint], runs: int) -> Ch
     return Chart(label, "Runs M", "Difference D", series, x_span=(1, runs))
 
 
+def bins_chart(label: str, points: Sequence[BinsPoint], bins: Sequence[int]) -> Chart:
+    """D against the bins, with its two parts: more bins lower the floor, and add noise."""
+    x, floor = [point.bins for point in points], [point.floor for point in points]
+    series = [
+        Series("D", x, [point.difference for point in points], METHOD_COLOURS[label]),
+        Series("Noise alone", x, [point.noise for point in points], NEUTRAL, "solid"),
+        Series(_sloped("Floor set by the bins", x, floor), x, floor, COLOURS[4], "dashed"),
+    ]
+    return Chart(label, "Bins", "Difference D", series, x_span=_span(bins))
+
+
 def efficiency_chart(title: str, points: Sequence[EfficiencyPoint]) -> Chart:
     series = []
     for method, colour in METHOD_COLOURS.items():
@@ -235,6 +247,8 @@ def study_charts(plan: Plan, points: Sequence[Any]) -> list[Chart]:
         ]
     if isinstance(plan, Tolerances):
         return tolerance_charts(points, plan.tolerances)
+    if isinstance(plan, Bins):
+        return [bins_chart(plan.methods[1].label, points[1:], plan.bins)]
     if isinstance(plan, Mass):
         return [
             drift_chart(points, plan.nodes, corrected=False),

@@ -11,7 +11,7 @@ from mpcm_core.errors import Stop
 from ..jobs.compiling import estimates_errors
 from ..jobs.visit import Job, Visit
 from .notice import Notice, compiling_notice, explain
-from .studies_plans import STUDIES, Plan, Stochastic, Tolerances
+from .studies_plans import STUDIES, AgainstCurve, Plan, Tolerances
 from .workspace import SETTINGS, Workspace
 
 
@@ -101,12 +101,12 @@ def verdict(runner: StudyRunner) -> Notice:
     """How far the study has got, and what it shows."""
     plan, points, problem = runner.plan, runner.points, runner.problem
     # The other studies are of MPCM itself, so no other method can stand in for it.
-    offer = Galerkin if isinstance(plan, Stochastic) and plan.methods[0].name == "mpcm" else None
+    compares = isinstance(plan, AgainstCurve)
+    offer = Galerkin if compares and plan.methods[0].name == "mpcm" else None
     if problem and not points:
         of_curve = isinstance(problem, SolveError) or (
             isinstance(problem, ModelError) and problem.place[:1] == ("interaction",)
         )
-        compares = isinstance(plan, Stochastic)
         why = "There is no curve to compare with. " if compares else "This is a study of MPCM. "
         detail = why * (of_curve and not isinstance(plan, Tolerances)) + explain(problem)
         return Notice("error", "Not run.", detail, offer if of_curve else None)

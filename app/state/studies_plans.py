@@ -2,20 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from mpcm_core import Model, solve
+from mpcm_core import Model, Solution, solve
 from mpcm_core.errors import ModelError, Stop
 from mpcm_core.methods import MAX_NODES, MIN_NODES, Method, even_times
 from mpcm_core.numerics import Array
 from mpcm_core.results import NOTICEABLE, describe_error, percent
 from mpcm_core.workflows.studies import (
     EnsemblePoint,
+    bin_differences,
     ensemble_differences,
     mass_drift,
     mass_table,
@@ -28,7 +29,7 @@ from ..jobs.limits import Limits
 from .workspace import Workspace
 
 SNAPSHOTS = 101
-_RUNGS, _FEWEST_NODES = 8, 10
+_RUNGS, _FEWEST, _FEWEST_BINS = 8, 10, 2
 _TOLERANCES, _LOOSEST = 5, 1e-2
 
 
@@ -86,15 +87,19 @@ class _OverNodes(Plan):
 
     @property
     def nodes(self) -> list[int]:
-        most = self.methods[0].nodes
-        fewest = max(MIN_NODES, min(_FEWEST_NODES, most // 4))
-        return sorted({round(count) for count in np.geomspace(fewest, most, _RUNGS).tolist()})
+        return _ladder(MIN_NODES, self.methods[0].nodes)
 
     def progress(self, points: Sequence[Any]) -> tuple[int, int]:
         return len(points), len(self.nodes)
 
     def caution(self, points: Sequence[Any]) -> str:
         return _lacking(points)
+
+
+def _ladder(least: int, most: int) -> list[int]:
+    """Counts that are evenly spaced on a logarithmic axis, and end at `most`."""
+    fewest = max(min(least, most), min(_FEWEST, most // 4))
+    return sorted({round(count) for count in np.geomspace(fewest, most, _RUNGS).tolist()})
 
 
 def _lacking(points: Sequence[Any]) -> str:
@@ -145,6 +150,10 @@ class Convergence(_OverNodes):
     def of(cls, workspace: Workspace) -> Plan:
         if workspace.method == "galerkin":
             return Tolerances(workspace.model, (workspace.make_method(),), workspace.t_end)
+        if "bins" in (method := workspace.make_method()).settings():
+            return Bins(
+                workspace.model, (workspace.make_method("galerkin"), method), workspace.t_end
+            )
         return super().of(workspace)
 
     def check(self, limits: Limits) -> None:
@@ -200,9 +209,69 @@ class Mass(_OverNodes):
         )
 
 
-class Stochastic(Plan):
-    """Its first point is the estimated error of the curve that the runs are measured against."""
+class AgainstCurve(Plan):
+    """Measures runs against the first method's curve, whose estimated error is the first point."""
 
+    def measure(self, known: tuple[Any, ...], stop: Stop) -> Iterator[Any]:
+        curve = solve(self.model, self.methods[0], self.times, stop=stop)
+        if not known:
+            yield curve.error_estimate(stop)
+        # One core, since the others are for other visitors.
+        with ThreadPoolExecutor(1) as executor:
+            yield from self._against(curve, known, stop, executor)
+
+    @abstractmethod
+    def _against(
+        self, curve: Solution, known: tuple[Any, ...], stop: Stop, executor: Executor
+    ) -> Iterator[Any]:
+        """The runs' points that come after those `known`."""
+
+    def table(self, points: Sequence[Any]) -> pd.DataFrame:
+        return pd.DataFrame(points[1:]).assign(curve=self.methods[0].label, curve_error=points[0])
+
+    def caution(self, points: Sequence[Any]) -> str:
+        if not points or points[0] <= NOTICEABLE:
+            return ""
+        return (
+            f"{self.methods[0].label}'s curve is itself off, and the floor includes that. "
+            f"{describe_error(points[0])}"
+        )
+
+
+class Bins(AgainstCurve):
+    """Convergence, when the curve on screen is a binned method's."""
+
+    label = "Convergence"
+    question = "How close the stochastic runs come to the deterministic curve as bins are added."
+    settings = ("bins", "agents", "runs")
+    unit = "points"
+
+    @property
+    def bins(self) -> list[int]:
+        return _ladder(_FEWEST_BINS, self.methods[1].bins)
+
+    def _against(
+        self, curve: Solution, known: tuple[Any, ...], stop: Stop, executor: Executor
+    ) -> Iterator[Any]:
+        return bin_differences(curve, self.methods[1], self.bins[len(known[1:]) :], stop, executor)
+
+    def progress(self, points: Sequence[Any]) -> tuple[int, int]:
+        return len(points[1:]), len(self.bins)
+
+    def conclusion(self, points: Sequence[Any]) -> str:
+        best, last = min(points[1:], key=lambda point: point.difference), points[-1]
+        outlook = (
+            "noise outweighs the floor, so raise Agents or Runs before Bins."
+            if last.noise > last.floor
+            else "the floor outweighs the noise, so more bins may help."
+        )
+        return (
+            f"D against {self.methods[0].label} is least with {best.bins} bins: "
+            f"{scientific(best.difference)}. With {last.bins} bins {outlook}"
+        )
+
+
+class Stochastic(AgainstCurve):
     label = "Stochastic"
     question = "How close the mean of M stochastic runs comes to the deterministic curve."
     settings = ("compare_runs", "agents", "bins", "tau", "threshold", "seed")
@@ -223,25 +292,19 @@ class Stochastic(Plan):
     def _runs(self, points: Sequence[Any], method: Method) -> int:
         return max((point.runs for point in self.points_of(points, method)), default=0)
 
-    def measure(self, known: tuple[Any, ...], stop: Stop) -> Iterator[Any]:
-        curve = solve(self.model, self.methods[0], self.times, stop=stop)
-        if not known:
-            yield curve.error_estimate(stop)
-        # One core, since the others are for other visitors.
-        with ThreadPoolExecutor(1) as executor:
-            for method in self.methods[1:]:
-                # The seed makes the same runs again, so an ensemble that was stopped goes on.
-                if (done := self._runs(known, method)) < method.runs:
-                    for point, _ in ensemble_differences(curve, method, stop, executor):
-                        if point.runs > done:
-                            yield point
+    def _against(
+        self, curve: Solution, known: tuple[Any, ...], stop: Stop, executor: Executor
+    ) -> Iterator[Any]:
+        for method in self.methods[1:]:
+            # The seed makes the same runs again, so an ensemble that was stopped goes on.
+            if (done := self._runs(known, method)) < method.runs:
+                for point, _ in ensemble_differences(curve, method, stop, executor):
+                    if point.runs > done:
+                        yield point
 
     def progress(self, points: Sequence[Any]) -> tuple[int, int]:
         binned = self.methods[1:]
         return sum(self._runs(points, way) for way in binned), sum(way.runs for way in binned)
-
-    def table(self, points: Sequence[Any]) -> pd.DataFrame:
-        return pd.DataFrame(points[1:]).assign(curve=self.methods[0].label, curve_error=points[0])
 
     def conclusion(self, points: Sequence[Any]) -> str:
         last = [self.points_of(points, method)[-1] for method in self.methods[1:]]
@@ -254,14 +317,6 @@ class Stochastic(Plan):
             f"At M = {last[0].runs}, D against {self.methods[0].label} is "
             f"{scientific(last[0].difference)} for tau-leaping and "
             f"{scientific(last[1].difference)} for the hybrid method. {outlook}"
-        )
-
-    def caution(self, points: Sequence[Any]) -> str:
-        if not points or points[0] <= NOTICEABLE:
-            return ""
-        return (
-            f"{self.methods[0].label}'s curve is itself off, and the floor includes that. "
-            f"{describe_error(points[0])}"
         )
 
 

@@ -29,6 +29,10 @@ _LARGEST = 1e30  # Plots are drawn in single precision.
 _ELSEWHERE: dict[str, tuple[str, dict[str, Any]]] = {
     "t_end": ("Sweep: see every time at once, in the heat map", {"view": "explore", "tab": "heat"}),
     "nodes": ("Sweep: study the result as N grows", {"view": "studies", "study": "convergence"}),
+    "bins": (
+        "Sweep: study the result as bins are added",
+        {"view": "studies", "study": "convergence"},
+    ),
     "runs": ("Sweep: study the mean as runs are added", {"view": "studies", "study": "stochastic"}),
 }
 
@@ -138,9 +142,7 @@ class Choices:
 
 
 def sweep_hint(key: str) -> str:
-    """What the button beside the slider with this key does, or nothing if it has none."""
-    if key == "bins":
-        return ""
+    """What the button beside the slider with this key does."""
     return _ELSEWHERE[key][0] if key in _ELSEWHERE else "Sweep: see where each value leads"
 
 

@@ -11,11 +11,12 @@ from mpcm_app.jobs.limits import Limits
 from mpcm_app.jobs.visit import Visit
 from mpcm_app.state.page_state import PageState
 from mpcm_app.state.studies_plans import STUDIES
+from mpcm_app.state.sweep_choices import sweep_slider
 from mpcm_app.state.workspace import Workspace
 from mpcm_app.views import chart_export
 from mpcm_app.views.export import ExportDialog
 from mpcm_app.views.studies import Studies
-from mpcm_core import MPCM, Interaction, Model, Subsystem, load_model, solve
+from mpcm_core import MPCM, Galerkin, Interaction, Model, Subsystem, load_model, solve
 from mpcm_core.workflows.studies.paper.experiment import with_unit_mass
 from tests.app.hostile import hostile_model
 
@@ -196,3 +197,25 @@ def test_export_offers_the_study_on_screen(files):
     dialog._input("file", "chart.csv")
     page.visit.wait()
     assert list(files) == ["lowering-convergence.csv"]
+
+
+@pytest.mark.parametrize("method", ["tau-leaping", "hybrid"])
+def test_the_bins_slider_is_swept_in_a_study_of_the_method_on_screen(method, files):
+    page = Page(study="stochastic", method=method, t_end=2, runs=2)
+    sweep_slider(page.workspace, "bins")
+    for _ in range(3):
+        page.visit.step()
+    page.send("stop")
+    page.send("start")
+    assert page.finished().drawn("x") == [5, 6, 7, 9, 11, 13, 16, 20]
+
+    model, times = page.workspace.model, np.linspace(0, 2, 101)
+    curve = solve(model, Galerkin(1e-6), times)
+    binned, u = solve(model, page.workspace.make_method(bins=9), times), (np.arange(9) + 0.5) / 9
+    gaps = sum(np.abs(curve.density(name, u) - binned.density(name, u)) for name in model.names)
+    assert page.drawn("y")[3] == pytest.approx(gaps.mean(axis=1).max(), rel=0.01)
+    assert "D against Galerkin is least with" in page.html
+    page.send("export", "csv")
+    page.finished()
+    [table] = files.values()
+    assert pd.read_csv(io.BytesIO(table))["bins"].tolist() == page.drawn("x")
