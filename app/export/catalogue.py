@@ -4,28 +4,32 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from mpcm_core import Solution
 from mpcm_core.errors import Stop
-from mpcm_core.io import netcdf_bytes, to_csv
+from mpcm_core.io import to_csv
 
 from ..charts.figures import figure_bytes
 from ..jobs.judging import recall
 from . import pictures, tables
 from .animation import animation
 from .gif import gif
+from .heat_map import heat_map
+from .individuals import paths_figure, paths_table
+from .netcdf import netcdf
 from .scene import Scene
 
-_PLOTS = (
-    "snapshot",
-    "grid",
-    "heat",
-    "trends",
-    "quantities",
-    "lorenz",
-    "tail",
-    "rule",
-    "histograms",
-)
+# Each plot's figure, and the numbers behind it.
+_PLOTS = {
+    "snapshot": (pictures.snapshot, tables.snapshot),
+    "grid": (pictures.grid, tables.grid),
+    "paths": (paths_figure, paths_table),
+    "heat": (heat_map, tables.heat),
+    "trends": (pictures.trends, tables.trends),
+    "quantities": (pictures.quantities, tables.quantities),
+    "lorenz": (pictures.lorenz, tables.lorenz),
+    "tail": (pictures.tail, tables.tail),
+    "rule": (pictures.rule, tables.rule),
+    "histograms": (pictures.histograms, tables.histograms),
+}
 
 
 def _figure(draw: Callable[[Scene], Any], kind: str, scene: Scene) -> bytes:
@@ -36,28 +40,16 @@ def _table(tabulate: Callable[[Scene], Any], scene: Scene) -> bytes:
     return to_csv(tabulate(scene))
 
 
-def _netcdf(scene: Scene) -> bytes:
-    """The verdict goes where `Solution.warnings` and `error_estimate()` find it again."""
-    solution, verdict = scene.solution, scene.verdict
-    *earlier, last = solution.snapshots
-    if verdict.caution:
-        last = last._replace(warnings=(*last.warnings, verdict.caution))
-    return netcdf_bytes(
-        Solution(solution.model, solution.method, [*earlier, last], solution.runs, verdict.estimate)
-    )
-
-
 FILES: dict[str, Callable[[Scene], bytes]] = {
     **{
-        f"{plot}.{kind}": partial(_figure, getattr(pictures, plot), kind)
-        for plot in _PLOTS
+        f"{plot}.{kind}": partial(_figure, draw, kind)
+        for plot, (draw, _) in _PLOTS.items()
         for kind in ("svg", "png")
     },
-    **{
-        f"{plot}.csv": partial(_table, getattr(tables, plot))
-        for plot in (*_PLOTS, "differences", "densities")
-    },
-    "result.nc": _netcdf,
+    **{f"{plot}.csv": partial(_table, tabulate) for plot, (_, tabulate) in _PLOTS.items()},
+    "differences.csv": partial(_table, tables.differences),
+    "densities.csv": partial(_table, tables.densities),
+    "result.nc": netcdf,
     "animation.html": lambda scene: animation(scene).encode(),
     "animation.gif": gif,
 }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm, LogNorm, Normalize
+from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -14,18 +14,18 @@ from mpcm_core import Solution
 from mpcm_core.results import Estimate, by_label
 
 from ..charts import figures
-from ..charts.figures import LOG_DEPTH, TIME_LABEL, literal, paper_style, state_axis
+from ..charts.figures import TIME_LABEL, literal, paper_style, state_axis
 from ..charts.palette import CLOSED_FORM, NEUTRAL
 from ..charts.rule_frame import RuleFrame, broken_at_wraps, jump_reach, jumps
 from ..jobs import quantities as keys
 from ..jobs.closed_form import closed_form_curve
 from ..jobs.distribution import CURVES, TAIL_DEPTH, curve_labels
-from ..jobs.frames import HEAT_CELLS, mass_drift
+from ..jobs.frames import mass_drift
 from ..jobs.states import shown_range
 from ..state import families
 from .scene import Scene, Simulation, cells, describe_method, rule_grid
 
-_WIDTH = 5.5
+WIDTH = 5.5
 _GHOSTS = 10
 _FAINT: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.28}
 _EARLIER = "Faint curves are earlier times."
@@ -34,7 +34,7 @@ _UNRESOLVED = "Bands are errors. A dotted line is not resolved: its true value m
 
 @paper_style()
 def snapshot(scene: Scene) -> Figure:
-    figure, [[axes]] = figures.new_figure(width=_WIDTH, height=3.0)
+    figure, [[axes]] = figures.new_figure(width=WIDTH, height=3.0)
     style: dict[str, Any] = {"fill": False, "cumulative": scene.cumulative}
     for time in _earlier(scene):
         figures.draw_snapshot(
@@ -116,7 +116,7 @@ def lorenz(scene: Scene) -> Figure:
 
 @paper_style()
 def tail(scene: Scene) -> Figure:
-    figure, [[axes]] = figures.new_figure(width=_WIDTH, height=3.4)
+    figure, [[axes]] = figures.new_figure(width=WIDTH, height=3.4)
     solution, row = scene.solution, _row(scene)
     for name, line in _draw_distribution(axes, scene, "tail").items():
         u, above = map(np.asarray, line.get_data())
@@ -163,7 +163,7 @@ def _row(scene: Scene) -> int:
 def quantities(scene: Scene) -> Figure:
     count = len(scene.quantities)
     rows, columns = (2, 2) if count == 4 else (1, count)
-    width = figures.PAGE_WIDTH if count == 3 else _WIDTH
+    width = figures.PAGE_WIDTH if count == 3 else WIDTH
     figure, panels = figures.new_figure(rows, columns, width, height=0.7 + 1.8 * rows)
     for axes, key in zip(panels.flat, scene.quantities, strict=True):
         _draw_quantity(axes, scene, key)
@@ -194,34 +194,6 @@ def grid(scene: Scene) -> Figure:
         caution=(scene.verdict.caution + about_pin(scene)).strip(),
         pinned_label=scene.pinned_label,
     )
-
-
-@paper_style()
-def heat(scene: Scene) -> Figure:
-    figure, [[axes]] = figures.new_figure(width=_WIDTH, height=3.4)
-    edges, density, cdf = cells(scene.solution, scene.subsystem, HEAT_CELLS)
-    values = cdf if scene.cumulative else density
-    peak = values.max() if values.max() > 0 else 1.0
-    # One spike would otherwise take the whole colour scale.
-    top = max(np.quantile(values, 0.99), values[0].max())
-    top = top if top > 0 and not scene.log else peak
-    norm = LogNorm(top * LOG_DEPTH, top, clip=True) if scene.log else Normalize(0, top)
-    times = scene.solution.times
-    half = (times[1] if len(times) > 1 else scene.request.t_end / 100) / 2
-    image = axes.imshow(
-        np.maximum(values, top * LOG_DEPTH) if scene.log else values,
-        norm=norm,
-        origin="lower",
-        aspect="auto",
-        interpolation="none",
-        extent=(edges[0], edges[-1], -half, times[-1] + half),
-    )
-    axes.set_xlabel(state_axis(scene.model, [scene.subsystem]))
-    axes.set(ylabel=TIME_LABEL, ylim=(0, scene.request.t_end))
-    axes.set_title(literal(scene.subsystem))
-    label = figures.quantity_label(scene.cumulative)
-    figure.colorbar(image, label=label, extend="max" if peak > 1.001 * top else "neither", pad=0.02)
-    return captioned(figure, scene)
 
 
 @paper_style()

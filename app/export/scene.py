@@ -70,6 +70,7 @@ class Scene:
     quantities: tuple[str, ...]  # the keys of the Quantities plot
     simulations: tuple[Simulation, ...]
     bins: int
+    seed: int  # of the individual agents
     names: tuple[str, ...]  # of the subsystems that are not hidden
     subsystem: str
     interaction: int
@@ -166,6 +167,7 @@ def capture(
             if entry.ensemble
         ),
         bins=workspace.bins,
+        seed=workspace.seed,
         names=tuple(name for name in model.names if name not in workspace.hidden) or model.names,
         subsystem=workspace.subsystem,
         interaction=workspace.interaction,

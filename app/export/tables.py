@@ -27,7 +27,7 @@ def grid(scene: Scene) -> pd.DataFrame:
 
 
 def densities(scene: Scene) -> pd.DataFrame:
-    return _each_curve(scene, density_table)
+    return each_curve(scene, density_table)
 
 
 def heat(scene: Scene) -> pd.DataFrame:
@@ -36,7 +36,7 @@ def heat(scene: Scene) -> pd.DataFrame:
             return pd.DataFrame()
         return _cell_table(solution, scene.subsystem, HEAT_CELLS)
 
-    return _each_curve(scene, table)
+    return each_curve(scene, table)
 
 
 def trends(scene: Scene) -> pd.DataFrame:
@@ -44,19 +44,19 @@ def trends(scene: Scene) -> pd.DataFrame:
         drift = np.tile(mass_drift(solution), len(solution.names))
         return summary_table(solution).assign(drift=drift)
 
-    return _each_curve(scene, table)
+    return each_curve(scene, table)
 
 
 def quantities(scene: Scene) -> pd.DataFrame:
-    return _each_curve(scene, lambda solution: quantity_rows(solution, scene.quantities))
+    return each_curve(scene, lambda solution: quantity_rows(solution, scene.quantities))
 
 
 def lorenz(scene: Scene) -> pd.DataFrame:
-    return _each_curve(scene, lambda solution: curve_rows(solution, "lorenz", scene.time))
+    return each_curve(scene, lambda solution: curve_rows(solution, "lorenz", scene.time))
 
 
 def tail(scene: Scene) -> pd.DataFrame:
-    return _each_curve(scene, lambda solution: curve_rows(solution, "tail", scene.time))
+    return each_curve(scene, lambda solution: curve_rows(solution, "tail", scene.time))
 
 
 def rule(scene: Scene) -> pd.DataFrame:
@@ -134,13 +134,15 @@ def _at_times(scene: Scene, times: Sequence[float]) -> pd.DataFrame:
         tables = [density_table(moment) for moment in moments]
         return pd.concat(tables) if tables else pd.DataFrame()
 
-    return _each_curve(scene, table)
+    return each_curve(scene, table)
 
 
-def _each_curve(scene: Scene, tabulate: Callable[[Solution], pd.DataFrame]) -> pd.DataFrame:
+def each_curve(
+    scene: Scene, tabulate: Callable[[Solution], pd.DataFrame], reference: bool = True
+) -> pd.DataFrame:
     """The result's rows, and then those of Galerkin and of a pinned run where they are drawn."""
     curves = [(scene.solution, scene.verdict.estimate, scene.verdict.flag)]
-    if scene.reference is not None:
+    if reference and scene.reference is not None:
         curves.append((scene.reference, None, scene.reference_flag))
     if scene.pinned is not None:
         curves.append((scene.pinned, scene.pinned_estimate, scene.pinned_caution))

@@ -38,7 +38,7 @@ _KINDS = {
 }
 _FIGURE = ("svg", "png", "csv")
 # The offer for each of Explore's plots, where it has another name.
-_STEMS = {"density": "snapshot", "paths": "snapshot", "moments": "trends"}
+_STEMS = {"density": "snapshot", "moments": "trends"}
 _CHART = "chart"
 
 
@@ -107,6 +107,7 @@ class ExportDialog(Viewer):
         offers = [
             Offer("snapshot", "Densities", f"At {now}"),
             Offer("grid", "Grid of snapshots", ""),
+            Offer("paths", "Individuals", "A few agents over time"),
             Offer("heat", "Heat map", workspace.subsystem),
             Offer("trends", "Over time", "Mass, mean, variance, drift and C(t)"),
         ]

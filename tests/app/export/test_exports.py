@@ -13,9 +13,12 @@ from PIL import Image, ImageSequence
 import mpcm_core
 from mpcm_app.charts import figures
 from mpcm_app.export import gif, pictures, playing, scene
+from mpcm_app.export.heat_map import heat_map
+from mpcm_app.export.individuals import paths_figure
 from mpcm_app.jobs.limits import Limits
 from mpcm_app.jobs.visit import Visit
 from mpcm_app.state.comparison import Comparison
+from mpcm_app.state.individuals import Individuals
 from mpcm_app.state.page_state import PageState
 from mpcm_app.state.pin import Pin
 from mpcm_app.state.workspace import Workspace
@@ -23,6 +26,7 @@ from mpcm_app.views import export
 from mpcm_app.views.download import file_name
 from mpcm_core import Run, load_model, load_solution, solve
 from tests.app.hostile import NAMES, TITLE, hostile_model, measured_model
+from tests.app.jobs.test_frames import unpack
 from tests.app.state.test_solver import toward
 
 
@@ -292,3 +296,45 @@ def test_the_dialog_begins_with_the_plot_on_screen(pinned):
     first, _, others = pinned.dialog.__panel__().content["html"].partition("Other figures")
     assert ["trends.svg" in first, "trends.svg" in others] == [True, False]
     assert "snapshot.svg" in others
+
+
+def test_netcdf_holds_the_pinned_run_as_a_group(pinned, tmp_path):
+    (both := tmp_path / "both.nc").write_bytes(pinned.file("result.nc"))
+    same(load_solution(both), pinned.solution)
+    xr.load_dataset(both, group="pinned").to_netcdf(tmp_path / "pinned.nc")
+    again = load_solution(tmp_path / "pinned.nc")
+    same(again, pinned.pin.result.solution)
+    assert again.model.values["gamma"] == 0.6
+
+
+def test_the_pinned_heat_map_stands_beside_the_other_in_the_same_colours(pinned):
+    own, other, _ = heat_map(scene.capture(pinned.state, pin=pinned.pin)).axes
+    assert other.get_title().startswith("Pinned: γ = 0.6")
+    assert own.images[0].norm is other.images[0].norm
+    assert other.get_ylim() == (0, 4)
+    expected = pinned.pin.result.solution.density("agents", (np.arange(200) + 0.5) / 200)
+    np.testing.assert_allclose(other.images[0].get_array(), expected, atol=1e-3)
+
+
+def test_the_exported_paths_are_those_on_screen():
+    desk = Desk(load_model("epidemic"), tab="paths", seed=7, nodes=40)
+    state = desk.state
+    individuals = Individuals(state.workspace, state.solver, state.visit, lambda: None)
+    individuals.follow()
+    state.visit.wait()
+    frames, table = unpack(individuals.frames), desk.table("paths")
+    assert len(table) == np.isfinite(frames["states"]).sum()
+    rows, first = table.query("agent == 5"), frames["agents"] == 5
+    np.testing.assert_allclose(rows["state"], frames["states"][first], atol=1e-12)
+    names = [desk.solution.names[int(group)] for group in frames["groups"][first]]
+    assert rows["subsystem"].tolist() == names
+    drawn = np.concatenate(
+        [line.get_ydata() for line in paths_figure(scene.capture(state)).axes[0].lines]
+    )
+    assert set(drawn[np.isfinite(drawn)].round(9)) == set(table["state"].round(9))
+    assert "paths.svg" in desk.dialog.__panel__().content["html"].partition("Other figures")[0]
+
+
+def test_a_pinned_run_has_paths_too(pinned):
+    assert pinned.table("paths").groupby("run")["time"].max().to_dict() == {"pinned": 2, "shown": 4}
+    assert "Pinned: γ = 0.6" in pinned.words("paths")

@@ -11,6 +11,7 @@ from mpcm_app.charts.rule import RulePicture
 from mpcm_app.charts.text import as_axis_label
 from mpcm_app.charts.thumbnail import initial_thumbnail, solution_thumbnail
 from mpcm_app.export import pictures, scene
+from mpcm_app.export.heat_map import heat_map
 from mpcm_app.jobs.visit import Visit
 from mpcm_app.state.form import ModelForm
 from mpcm_app.state.notice import notice
@@ -62,7 +63,7 @@ def test_the_plots_show_the_population_and_not_the_empty_domain(high):
 def test_figures_the_animation_and_thumbnails_show_a_population_far_out_on_the_line():
     desk = Desk(wider.herd(), time=1)
     shown = scene.capture(desk.state)
-    for draw in (pictures.snapshot, pictures.heat, pictures.grid, pictures.rule):
+    for draw in (pictures.snapshot, heat_map, pictures.grid, pictures.rule):
         low, high = draw(shown).axes[0].get_xlim()
         assert 1970 < low < 1986 < 1994 < high < 2010
     assert "Year" in desk.words("snapshot")
