@@ -1,4 +1,4 @@
-"""The plot on which an example opens, where that is not just its densities."""
+"""The plot on which an example opens, where that is not just its densities over the whole run."""
 
 from typing import Any
 
@@ -6,6 +6,8 @@ _KAC = "(3 - 2 * exp(-nu * t / 8))"
 
 # Fields of the workspace, by example.
 FIRST_PLOTS: dict[str, dict[str, Any]] = {
+    # The camps have formed by then. Later they are spikes, whose heights no reference can confirm.
+    "bounded-confidence": {"t_end": 40.0},
     "wealth": {"tab": "lorenz"},
     "pareto": {"tab": "tail"},
     "kac": {

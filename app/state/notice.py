@@ -15,6 +15,7 @@ from .solver import Solver
 
 _GENERAL = ((), ("run",))
 _LIMIT = f"{percent(VISIBLE)} of the plot's height"
+_RUNAWAY = "a rate is too large for any time step, as when the states explode."
 _BINNED = "Raise Agents or Runs against noise, and Bins for a sharp peak."
 # What makes each method more accurate, by the names of its controls.
 _ADVICE = {
@@ -60,7 +61,7 @@ def notice(solver: Solver) -> Notice:
         # Another method is no remedy for a limit on the final time or on the model's size.
         general = isinstance(solver.problem, ModelError) and solver.problem.place[:1] in _GENERAL
         offer = None if general else _remedy(solver.request, explain(solver.problem))
-        return Notice("error", "Not solved.", explain(solver.problem) + kept, offer)
+        return Notice("error", "Not solved.", _with_advice(explain(solver.problem)) + kept, offer)
     if "result" in solver.compiling:
         return compiling_notice(method.label)
     if solver.solution is None:
@@ -71,7 +72,9 @@ def notice(solver: Solver) -> Notice:
         return Notice("error", "The model explodes.", result.breakdown)
     if result.breakdown:
         headline = f"{name} broke down."
-        detail = result.breakdown.replace(f": {headline}", ".") + _about_reference(solver)
+        detail = _with_advice(result.breakdown.replace(f": {headline}", ".")) + _about_reference(
+            solver
+        )
         return Notice("error", headline, detail, _remedy(solver.request, result.breakdown))
     warnings = "".join(f" {sentence}" for sentence in result.warnings[:2])
     if solver.readings_problem:
@@ -155,6 +158,13 @@ def _advice(request: Request) -> str:
     if request.method.settings().get("correction") == "none":
         return "Turn the Correction on, or change the method."
     return _ADVICE[request.method.name]
+
+
+def _with_advice(trouble: str) -> str:
+    """Galerkin ends every failure with the same advice, but no tolerance tames a runaway rate."""
+    before, cause, _ = trouble.partition(_RUNAWAY)
+    advice = " Cap Rate η, as in min(your rate, 10), or change the rule that drives the states up."
+    return before + cause + advice if cause else trouble
 
 
 def _remedy(request: Request, trouble: str = "") -> type[Method] | None:

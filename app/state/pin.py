@@ -1,6 +1,7 @@
 """A pinned run, which stays in the plots while the next ones are drawn against it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,7 +16,8 @@ from ..jobs.visit import Job, Visit
 from . import families, plots
 from .method_controls import capitalised
 from .model_controls import model_controls
-from .notice import explain
+from .notice import Notice, difference, explain
+from .pin_check import PinCheck
 from .solver import Solver
 from .workspace import Workspace
 
@@ -60,6 +62,7 @@ class Pin:
         self._changed = changed
         self._jobs: dict[str, Job] = {}
         self._remaking: Display | None = None
+        self._check: PinCheck | None = None
         self.request: Request | None = None
         self.result: Result | None = None
         self.estimate: float | None = None
@@ -79,6 +82,8 @@ class Pin:
             self._submit(
                 "frames", solving.remake_frames, self.result, display, on_item=self._remade
             )
+        if self._check:
+            self._check.follow()
 
     @property
     def frames(self) -> bytes | None:
@@ -106,16 +111,37 @@ class Pin:
         if self.result and self.result.breakdown:
             return "It explodes." if self.result.exploded else "It broke down."
         if self.estimate is None or self.estimate <= NOTICEABLE:
-            return ""
+            gap = self._check.gap if self._check else None
+            return "" if gap is None else "It is visibly off." if gap.sure else "It may be off."
         if self.estimate < 1:
             return f"It is off by about {percent(self.estimate)} in areas and positions."
         return "Its error is as large as the population."
 
+    def qualified(self, line: Notice) -> Notice:
+        """The line about the run on screen. It keeps a tick only if the pinned curves earn one."""
+        if line.level != "good" or self.request in (None, self._solver.request):
+            return line
+        check = self._check
+        if check and (gap := check.gap):
+            doubt = "The pinned ones are not." if gap.sure else "The pinned ones may not be."
+            doubt += f" {difference(gap)} Unpin them, or pin a better run."
+        elif self.caution:
+            doubt = f"About the pinned run: {self.caution} Unpin it, or pin a better run."
+        elif check is None or check.pending or self.estimate is None:
+            doubt = "The pinned ones are not checked yet."
+        elif not check.passed:
+            doubt = "The pinned ones could not be checked against a reference."
+        else:
+            return line
+        return replace(line, level="plain", detail=f"{line.detail} {doubt}")
+
     def _begin(self, request: Request | None, display: Display) -> None:
         while self._jobs:
             self._jobs.popitem()[1].cancel()
+        if self._check:
+            self._check.cancel()
         self.request = request
-        self.result = self.estimate = self.problem = self._remaking = None
+        self.result = self.estimate = self.problem = self._remaking = self._check = None
         if request is None:
             return
         if self._solver.solution is not None and self._solver.request == request:
@@ -140,9 +166,13 @@ class Pin:
 
     def _take(self, result: Result) -> None:
         self.result = result
-        if self.estimate is None and not result.breakdown:
+        if result.breakdown:
+            return
+        self._check = PinCheck(result, self._workspace, self._visit, self._changed)
+        if self.estimate is None:
             work = (solving.estimate, result.solution)
             self._submit("estimate", *work, on_item=self._estimated, later=True, shared=True)
+        self._check.follow()
 
     def _solved(self, result: Result) -> None:
         if result.finished:

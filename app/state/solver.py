@@ -39,6 +39,19 @@ def wanted(workspace: Workspace) -> Request:
     return request
 
 
+def reference_for(request: Request, tolerance: float) -> Request | None:
+    """The run of Galerkin to hold a request's curves against. `tolerance` is the visitor's."""
+    # The estimate's own run of Galerkin is too coarse to draw, and skips most snapshots.
+    tolerance = min(tolerance, REFERENCE_TOLERANCE)
+    if isinstance(request.method, Galerkin):
+        tolerance = min(max(request.method.tolerance / _FINER, _FINEST), REFERENCE_TOLERANCE)
+    elif request.stochastic:
+        tolerance *= _FINER
+    method = Galerkin(float(f"{tolerance:.3g}"))  # as the visitor may come to choose it
+    possible = method != request.method and not method.refusal(request.model)
+    return replace(request, method=method) if possible else None
+
+
 class Solver(param.Parameterized):
     """Solves whenever the workspace asks for something new, cancelling what it was doing.
 
@@ -99,7 +112,7 @@ class Solver(param.Parameterized):
         check = self.check
         if check is None or check.axes != plots.axes(self._workspace):
             return None
-        final = check.by_reference or _clear(check) or self.reference_problem
+        final = check.by_reference or clearly_right(check) or self.reference_problem
         return check if final or not self.has_reference else None
 
     @property
@@ -327,7 +340,7 @@ class Solver(param.Parameterized):
             return
         too_large = self.request.method.name == "mpcm" and not self.estimate <= NOTICEABLE
         with param.parameterized.batch_call_watchers(self):
-            if too_large or not _clear(check):
+            if too_large or not clearly_right(check):
                 self._second_opinion()
             self.check = check
             self._draw_reference()
@@ -344,16 +357,9 @@ class Solver(param.Parameterized):
         )
 
     def _second_opinion(self) -> None:
-        # The estimate's own run of Galerkin is too coarse to draw, and skips most snapshots.
-        request, tolerance = self.request, min(self._workspace.tolerance, REFERENCE_TOLERANCE)
-        if isinstance(request.method, Galerkin):
-            tolerance = min(max(request.method.tolerance / _FINER, _FINEST), REFERENCE_TOLERANCE)
-        elif request.stochastic:
-            tolerance *= _FINER
-        method = Galerkin(float(f"{tolerance:.3g}"))  # as the visitor may come to choose it
-        possible = method != request.method and not method.refusal(request.model)
-        if possible and not self.has_reference:
-            self._solve("reference", replace(request, method=method), "reference_problem")
+        reference = reference_for(self.request, self._workspace.tolerance)
+        if reference and not self.has_reference:
+            self._solve("reference", reference, "reference_problem")
 
     def _refine(self) -> bool:
         """Ask for a finer reference, unless there has been one. Say whether it is coming."""
@@ -368,5 +374,5 @@ class Solver(param.Parameterized):
         return True
 
 
-def _clear(check: Check) -> bool:
+def clearly_right(check: Check) -> bool:
     return check.share is not None and check.share <= _CLEARLY_RIGHT

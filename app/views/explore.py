@@ -237,7 +237,7 @@ class Explore(Viewer):
             "reference": solver.reference_label,
             "pin": self.pin if self.pin.request else None,
             "outdated": not solver.current,
-            "status": notice(solver),
+            "status": self.pin.qualified(notice(solver)),
             "playback": self.player.playback.id,
             "tabs": {
                 key: label

@@ -245,7 +245,7 @@ class ExportDialog(Viewer):
             "plots": [offer for offer in offers if offer not in shown],
             "whole": _WHOLE,
             "busy": self._waiting | self._making.keys(),
-            "status": notice(solver),
+            "status": pin.qualified(notice(solver)) if (pin := self._pinned()) else notice(solver),
             "unsolved": bool(solver.problem),
             "unneeded": (SCRIPT, *(f"{_CHART}.{kind}" for kind in _KINDS)),  # made without a result
             "captioned": self._captioned,

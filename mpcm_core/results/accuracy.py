@@ -163,13 +163,13 @@ def percent(share: float) -> str:
 
 
 def describe_error(error: float) -> str:
-    """An error estimate in plain words. The measure mixes errors in mass and in position."""
+    """An error estimate in plain words.
+
+    The measure mixes errors in mass and in position. It hardly notices the height of a narrow
+    peak, so the words promise nothing about how a plot looks.
+    """
     if not error < 1:
         return "Estimated error: as large as the population itself. Do not rely on this result."
     amount = "below 0.000001%" if error < 1e-8 else f"about {percent(error)}"
     size = f"Estimated error: {amount} of the population or of its width"
-    if error <= NOTICEABLE:
-        return f"{size}, which is small."
-    if error <= 1e-2:
-        return f"{size}, enough to show in the plots."
-    return f"{size}. Do not rely on this result."
+    return f"{size}." if error <= 1e-2 else f"{size}. Do not rely on this result."

@@ -61,7 +61,7 @@ def test_check_shows_births_deaths_partners_noise_and_circles(mpcm):
 def test_run_summarises_and_saves(mpcm):
     printed = mpcm("run left --out left.csv").out
     assert re.search(r"agents +0.1768308 +0.1768308 ± 1e-7 +0.3934613 ± \de-7", printed)
-    assert "which is small" in printed
+    assert "of the population or of its width.\n" in printed
     assert "Notice" not in printed
     last = pd.read_csv("left.csv").query("time == 20 and subsystem == 'agents'")
     assert last.cdf.iloc[-1] == pytest.approx(0.1768308, abs=1e-7)

@@ -112,3 +112,26 @@ def test_a_wrong_or_refused_pin_says_so(example, method, caution):
 def test_a_damaged_pin_is_refused(damage):
     with pytest.raises(ModelError):
         Workspace(LEFT, pinned=as_pin(Request(LEFT, MPCM(), 20.0)) | damage)
+
+
+def test_the_tick_waits_for_the_pinned_curves_and_goes_if_they_are_visibly_off():
+    model = load_model("five-subsystems")
+    workspace = Workspace(LEFT, pinned=as_pin(Request(model, MPCM(), 20.0)))
+    visit, explore = opened(workspace)
+    html = explore.__panel__().content["html"]
+    assert explore.pin.estimate < 1e-3
+    assert "notice good" not in html
+    assert "The pinned ones are not. At t = " in html
+    assert "It is visibly off." in html
+
+    workspace.change(cumulative=True)  # where a narrow peak's height does not show
+    assert "It is visibly off." not in explore.__panel__().content["html"]
+    visit.wait()
+    assert "notice good" in explore.__panel__().content["html"]
+
+
+def test_a_right_pin_leaves_the_tick_and_a_broken_one_takes_it():
+    for example, ticked in (("right", True), ("breakdown", False)):
+        pin = as_pin(Request(load_model(example), MPCM(), 20.0))
+        _, explore = opened(Workspace(LEFT, pinned=pin))
+        assert ("notice good" in explore.__panel__().content["html"]) == ticked

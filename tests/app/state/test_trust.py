@@ -8,7 +8,7 @@ from mpcm_app.jobs.visit import Visit
 from mpcm_app.state.notice import notice
 from mpcm_app.state.page_state import PageState
 from mpcm_app.state.workspace import Workspace
-from mpcm_core import Galerkin, Model, SolveError, Subsystem, load_model, solve
+from mpcm_core import Galerkin, Interaction, Model, SolveError, Subsystem, load_model, solve
 from tests.app.state.test_solver import toward
 
 
@@ -116,3 +116,27 @@ def test_there_is_no_tick_without_a_reference(monkeypatch):
 def test_a_right_curve_is_not_blamed_for_the_noise_of_its_reference():
     solver = opened("left", log=True).solver
     assert (notice(solver).level, solver.reference) == ("good", None)
+
+
+def test_a_runaway_rate_has_a_remedy_that_works():
+    def line(rate):
+        people = Subsystem("a", "exp(-u^2)", domain=(0, np.inf))
+        model = Model([people], [Interaction("a", None, "2 * x", rate=rate)])
+        state = PageState.start(Visit.local(), Workspace(model, method="galerkin", t_end=0.2))
+        state.visit.wait()
+        return notice(state.solver)
+
+    runaway = line("x^2")
+    assert "Cap Rate η, as in min(your rate, 10)" in runaway.detail
+    assert "Raise the tolerance" not in runaway.detail
+    assert "Estimated error" in line("min(x^2, 10)").detail
+
+
+@pytest.mark.parametrize("reach", [0.15, 0.2, 0.3])
+def test_bounded_confidence_opens_with_a_tick_that_its_suggestions_keep(reach):
+    workspace, model = Workspace(load_model("left")), load_model("bounded-confidence")
+    workspace.open_example(model, "bounded-confidence")
+    workspace.change(model=model.with_parameters(reach=reach))
+    state = PageState.start(Visit.local(), workspace)
+    state.visit.wait()
+    assert notice(state.solver).level == "good"

@@ -65,7 +65,11 @@ def test_the_papers_difference_is_an_l1_distance():
 
 @pytest.mark.parametrize(
     ("error", "words"),
-    [(2.04e-5, "0.002% of .* small"), (0.36, "36% of .* Do not rely")],
+    [
+        (2.04e-5, r"0.002% of .* width\.$"),
+        (0.005, r"0.5% of .* width\.$"),
+        (0.36, "36% of .* Do not rely"),
+    ],
 )
 def test_errors_in_words(error, words):
     assert re.search(words, describe_error(error))
