@@ -66,6 +66,7 @@ def paths_chart() -> Plot:
     plot = _plot("", "Time ago", [_renderer("trails", line, "xs ys colour"), dots], hover, ticks=4)
     plot.below[0].visible = False
     plot.center[0].ticker = _ticker()
+    plot.min_border_bottom = 10  # for the lower half of the last tick label
     return plot
 
 

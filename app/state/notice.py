@@ -163,7 +163,7 @@ def _advice(request: Request) -> str:
 def _with_advice(trouble: str) -> str:
     """Galerkin ends every failure with the same advice, but no tolerance tames a runaway rate."""
     before, cause, _ = trouble.partition(_RUNAWAY)
-    advice = " Cap Rate η, as in min(your rate, 10), or change the rule that drives the states up."
+    advice = " Cap Rate η, as in 10 * tanh(your rate / 10), or change the rule φ."
     return before + cause + advice if cause else trouble
 
 

@@ -35,6 +35,7 @@ _ELSEWHERE: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "runs": ("Sweep: study the mean as runs are added", {"view": "studies", "study": "stochastic"}),
 }
+_ELSEWHERE["compare_runs"] = _ELSEWHERE["runs"]
 
 
 class Span(NamedTuple):
@@ -149,7 +150,9 @@ def sweep_hint(key: str) -> str:
 def sweep_slider(workspace: Workspace, key: str) -> None:
     """Show the result over a slider's whole length. An unknown key is stale, and ignored."""
     if key in _ELSEWHERE:
-        workspace.change(**_ELSEWHERE[key][1])
+        # Compare has Bins whatever the method, and the study is of one that has them too.
+        unbinned = key == "bins" and key not in workspace.make_method().settings()
+        workspace.change(**_ELSEWHERE[key][1], **({"method": "tau-leaping"} if unbinned else {}))
     elif key in sliders(workspace.model):
         model, name = as_parameter(workspace.model, key)
         swept = {"spans": [Span.of_slider(model, name, 0)], "position": (0, 0), "slider": key}

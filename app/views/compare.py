@@ -14,6 +14,7 @@ from ..state.form import Form
 from ..state.method_controls import setting_controls
 from ..state.notice import explain, notice
 from ..state.page_state import PageState
+from ..state.sweep_choices import sweep_hint, sweep_slider
 from .display import handle_display
 from .player import Player
 from .template_view import TemplateView
@@ -52,6 +53,8 @@ class Compare(Viewer):
             self.comparison.start()
         elif name == "reseed":
             self._workspace.change(seed=secrets.randbelow(1_000_000))
+        elif name == "sweep":
+            sweep_slider(self._workspace, str(value))
         elif name in SETTINGS:
             self._form.edit(self._controls(), name, value)
         else:
@@ -91,6 +94,7 @@ class Compare(Viewer):
             "playback": self.player.playback.id,
             "controls": controls,
             "fault": self._form.fault(controls, cause),
+            "sweep_hint": sweep_hint,
             "duration": duration,
             "percent": percent,
             "describe_error": describe_error,

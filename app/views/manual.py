@@ -28,6 +28,12 @@ def _source(name: str) -> str:
     return (MANUAL / name).read_text("utf-8")
 
 
+def _theme_script() -> Markup:
+    """The dashboard's own. Panel renders that template, and cannot include a file of ours."""
+    frame = TEMPLATES.get_template("page.html")
+    return Markup("".join(frame.blocks["theme"](frame.new_context())))
+
+
 @cache
 def page(name: str) -> str:
     """One of `titles` as a whole document. Pages keep their names, so their links need no edit."""
@@ -39,5 +45,6 @@ def page(name: str) -> str:
         name=name,
         titles=titles(),
         body=Markup(body),
+        theme=_theme_script(),
         base_style=Markup((ASSETS / "css" / "base.css").read_text("utf-8")),
     )

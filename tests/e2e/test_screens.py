@@ -104,3 +104,37 @@ def test_the_first_screen_explains_itself_and_help_opens_the_manual(page, server
     expect(manual.get_by_role("heading", name="Glossary")).to_be_in_viewport()
     assert manual.evaluate("document.documentElement.scrollWidth") == 320
     assert serious_faults(manual) == []
+
+
+def test_on_a_phone_the_plots_and_the_player_are_above_the_controls(new_page, server):
+    page = new_page(viewport={"width": 320, "height": 640}, has_touch=True)
+    dashboard = Dashboard(page, server.url)
+    dashboard.settled()
+
+    def in_sight():
+        page.evaluate("scrollTo(0, 0)")
+        player = page.get_by_role("group", name="Playback").bounding_box()
+        sheet = page.get_by_role("complementary", name="Controls").bounding_box()
+        assert box(page, "density")["y"] < player["y"] <= sheet["y"] - player["height"]
+
+    in_sight()
+    page.set_viewport_size({"width": 390, "height": 844})
+    dashboard.button("Individuals").click()
+    expect(page.locator('[data-slot="paths"]')).to_be_visible()
+    in_sight()
+    dashboard.choose("Example", "pareto")
+    expect(dashboard.button("Tail")).to_have_attribute("aria-pressed", "true")
+    expect(dashboard.button("Tail")).to_be_in_viewport(ratio=1)
+
+
+def test_the_sliders_of_compare_can_be_swept(page, server):
+    small = {"agents": 2000, "bins": 20, "tau": 0.1, "compare_runs": 2, "t_end": 2}
+    dashboard = Dashboard(page, link_to(server.url, load_model("left"), view="compare", **small))
+    dashboard.button("Sweep Bins").click()
+    expect(dashboard.status).to_contain_text("D against Galerkin is least with")
+
+
+def test_the_manual_has_the_dashboards_theme(page, server):
+    Dashboard(page, server.url).button("Switch between light and dark").click()
+    page.goto(f"{server.url}help/dashboard.md")
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")

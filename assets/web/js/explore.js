@@ -3,8 +3,19 @@
 import {attach as attachPlayer} from "./player.js"
 
 export function attach(view) {
-  const {root, send, bokeh} = view
+  const {root, send, on, bokeh} = view
   attachPlayer(view)
+  // On a phone the tabs scroll sideways, and an example may open on one that is out of sight.
+  let revealed = null
+  const reveal = () => {
+    const tab = root.querySelector('.tabs [aria-pressed="true"]')
+    if (tab?.value === revealed || !tab?.offsetParent) return
+    revealed = tab.value
+    const [own, all] = [tab, tab.parentNode].map((each) => each.getBoundingClientRect())
+    tab.parentNode.scrollLeft += (own.left + own.right - all.left - all.right) / 2
+  }
+  on("update", reveal)
+  on("mount", reveal)
   // Only the browser knows how far the axis has grown by the time shown.
   root.addEventListener("click", ({target}) => {
     const lock = target.closest(".lock")

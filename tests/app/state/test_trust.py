@@ -127,9 +127,9 @@ def test_a_runaway_rate_has_a_remedy_that_works():
         return notice(state.solver)
 
     runaway = line("x^2")
-    assert "Cap Rate η, as in min(your rate, 10)" in runaway.detail
+    assert "Cap Rate η, as in 10 * tanh(your rate / 10)" in runaway.detail
     assert "Raise the tolerance" not in runaway.detail
-    assert "Estimated error" in line("min(x^2, 10)").detail
+    assert "Estimated error" in line("10 * tanh(x^2 / 10)").detail
 
 
 @pytest.mark.parametrize("reach", [0.15, 0.2, 0.3])

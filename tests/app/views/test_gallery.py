@@ -29,7 +29,7 @@ def test_a_card_opens_its_model_in_explore_with_its_own_settings(state):
     send(Gallery(state), "open", "bounded-confidence")
     now = state.workspace
     assert now.model == load_model("bounded-confidence")
-    assert (now.method, now.tolerance, now.t_end) == ("galerkin", 1e-3, 100)
+    assert (now.method, now.tolerance, now.t_end) == ("galerkin", 1e-3, 40)
     assert (now.view, now.tab, now.log) == ("explore", "density", False)
 
 
