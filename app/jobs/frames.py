@@ -78,7 +78,7 @@ def curve_frames(
     subsystems, whole = [], states.shown_range(solution)
     occupied = states.occupied(solution, solution.names)
     for name in solution.names:
-        u = drawn_states(solution, name, display.zoom, len(times))
+        u = drawn_states(solution, name, whole, display.zoom, len(times))
         u = u if display.densities else u[[0, -1]]
         values, span = evaluate(name, u), display.zoom or whole
         ceilings = None if display.cumulative else states.ceilings(solution, name, span, u, values)
@@ -194,10 +194,14 @@ def _snapshots(values: np.ndarray) -> np.ndarray:
 
 
 def drawn_states(
-    solution: Densities, name: str, zoom: Span | None, snapshots: int = DEFAULT_SNAPSHOTS
+    solution: Densities,
+    name: str,
+    whole: Span,
+    zoom: Span | None,
+    snapshots: int = DEFAULT_SNAPSHOTS,
 ) -> np.ndarray:
-    """Where to evaluate. Under a zoom, the rest of the axis is ready for when it is undone."""
-    whole, most = states.shown_range(solution), MAX_VALUES // (snapshots * len(solution.names))
+    """Where to evaluate. Under a zoom, the `whole` axis is ready for when it is undone."""
+    most = MAX_VALUES // (snapshots * len(solution.names))
     grid, domain = states.detail(solution, name), solution.domain(name)
     u = grid
     if (grid[0], grid[-1]) != domain[:] or not whole[0] <= grid[0] <= grid[-1] <= whole[1]:

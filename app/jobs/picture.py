@@ -112,7 +112,7 @@ def _rank(gap: Gap) -> tuple[bool, float]:
 
 def _line(solution: Densities, name: str, span: Span, axes: Axes) -> tuple[Array, Array]:
     """The corners of a subsystem's line within the span, and its heights there over time."""
-    u = drawn_states(solution, name, axes.zoom)
+    u = drawn_states(solution, name, states.shown_range(solution), axes.zoom)
     values = _heights(solution, name, u, axes)
     low, high = max(span[0], u[0]), min(span[1], u[-1])
     if not low < high:

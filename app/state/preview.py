@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from time import monotonic
 from typing import Any
@@ -94,7 +94,7 @@ class Preview(param.Parameterized):
             shown, extra = round(shown / previews.GHOSTS) * previews.GHOSTS, 0
         job = self._visit.submit(
             previews.glimpse,
-            replace(request, method=previews.lighter(request.method, steps)),
+            previews.lighter_request(request, steps),
             plots.display(trial),
             extra,
             plots.shows_densities(trial),

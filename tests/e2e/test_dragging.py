@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 from playwright.sync_api import expect
 
@@ -47,3 +49,30 @@ def test_curves_follow_a_dragged_slider_without_a_tick_and_are_exact_once_it_res
     dashboard.shows(left(0.4), "agents", frame=73)
     dashboard.scrub(20)
     dashboard.shows(left(0.4), "agents")
+
+
+def test_a_side_plot_is_painted_again_only_if_the_drag_changes_it(page, server):
+    dashboard = Dashboard(page, server.url)
+    dashboard.scrub(10)
+    dashboard.settled()
+    held = "plot.renderers.at(-1).data_source.data"
+
+    def previewed(mass):
+        times, masses = dashboard.curve("agents", "mass")
+        assert len(times) < 20
+        np.testing.assert_allclose(masses, mass, rtol=0.005)
+
+    move = dashboard.grab("Strength γ")
+    page.get_by_role("slider", name="Strength γ").evaluate(_TREMBLE)
+    dashboard.until(lambda: previewed(0.1768))
+    dashboard.plot("mass", f"void (window.first = {held})")
+    move(0.8)
+    page.wait_for_timeout(1500)  # several of its turns
+    assert dashboard.plot("mass", f"first === {held}")
+    page.evaluate("clearInterval(tremble)")
+    page.mouse.up()
+
+    move = dashboard.grab("Mass")
+    page.get_by_role("slider", name="Mass").first.evaluate(_TREMBLE)
+    for share in (0.5, 0.8):
+        dashboard.until(partial(previewed, move(share)))

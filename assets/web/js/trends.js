@@ -47,6 +47,23 @@ function bands({xs, ys, errors, colour}, least) {
   }))
 }
 
+// The lines of the preview that each plot holds, unless it holds a run's.
+const previewed = new WeakMap()
+// Of the axis: less than a pixel.
+const UNSEEN = 0.002
+
+/** Whether a plot already shows these lines. Painting is what a preview costs most. */
+function shows(plot, lines) {
+  const least = UNSEEN * (plot.y_range.end - plot.y_range.start)
+  const alike = (a, b) => a.colour === b.colour && a.xs.at(-1) === b.xs.at(-1) && a.xs.every((x, k) => {
+    // Each preview has the time shown besides the times that all have.
+    const at = b.xs.indexOf(x)
+    return at < 0 || Math.abs(a.ys[k] - b.ys[at]) < least
+  })
+  const held = previewed.get(plot)
+  return held?.length === lines.length && lines.every((line, k) => alike(line, held[k]))
+}
+
 /** A chart against time; `limits` turns the extent of the data into the extent of the axis. */
 function trend(plot, {runs, options}, pick, limits, drawnOver = overlays(runs)) {
   const {main} = runs
@@ -60,6 +77,9 @@ function trend(plot, {runs, options}, pick, limits, drawnOver = overlays(runs)) 
     name: `${line.name}, ${run === runs.pinned ? "pinned" : methodOf(run, runs)}`,
     dash: dashes(run.dash, options),
   })))
+  if (main.moment === undefined) previewed.delete(plot)
+  else if (shows(plot, [...rows, ...others])) return cursor(plot, "rightward", main.end)
+  else previewed.set(plot, [...rows, ...others])
   const [low, high] = extent([...rows, ...unresolved, ...others].map(({ys}) => ys))
   const [start, end] = low <= high ? limits(low, high) : limits(0, 0)
   const margin = 0.08 * (end - start) || 1

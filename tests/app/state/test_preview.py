@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 
-from mpcm_app.jobs.previews import lighter
+from mpcm_app.jobs.previews import lighter, lighter_request
+from mpcm_app.jobs.solving import Request
 from mpcm_app.jobs.visit import Visit
 from mpcm_app.state import preview
 from mpcm_app.state.page_state import PageState
 from mpcm_app.state.workspace import TABS
 from mpcm_app.views.presentation import Presenter
 from mpcm_app.views.sidebar import Sidebar
-from mpcm_core import MPCM, Agents, Galerkin, load_model, solve
+from mpcm_core import MPCM, Agents, Galerkin, Interaction, Model, Subsystem, load_model, solve
 from tests.app.jobs.test_frames import unpack
 from tests.app.state.test_solver import watch
 from tests.app.views.test_views import send
@@ -122,3 +123,22 @@ def test_in_a_queue_playing_visitors_share_previews_and_paused_ones_keep_their_t
     assert (len(hand.move(0.5)["times"]), hand.answers[-1].moment) == (11, 8)
     hand.state.workspace.change(playing=False)
     assert (len(hand.move(0.5)["times"]), hand.answers[-1].moment) == (12, 7.3)
+
+
+@pytest.mark.parametrize("example", ["five-subsystems", "two-subsystems", "consensus"])
+def test_the_long_steps_of_a_light_preview_are_not_seen_in_its_curves(example):
+    model = load_model(example)
+    request = Request(model, MPCM(), model.run.t_end)
+    method, times = lighter_request(request, 1).method, np.linspace(0, request.t_end, 11)
+    assert method.dt > 1
+    rough, fine = solve(model, method, times), solve(model, MPCM(50), times)
+    for name in model.names:
+        expected = fine.density(name, u := np.linspace(0, 1, 200))
+        np.testing.assert_allclose(rough.density(name, u), expected, atol=0.01 * expected.max())
+    assert lighter_request(request, 0) == request
+
+
+@pytest.mark.parametrize(("rate", "dt"), [("1000", None), ("1 + x", None), ("1", 0.01)])
+def test_steps_stay_as_they_are_if_chosen_or_if_long_ones_may_fail(rate, dt):
+    model = Model([Subsystem("a", 1)], [Interaction("a", "a", "x * y", rate=rate)])
+    assert lighter_request(Request(model, MPCM(dt=dt), 20.0), 1).method.dt == dt
