@@ -59,7 +59,7 @@ class Pin:
         self, workspace: Workspace, solver: Solver, visit: Visit, changed: Callable[[], object]
     ) -> None:
         self._workspace, self._solver, self._visit = workspace, solver, visit
-        self._changed = changed
+        self._listeners = [changed]
         self._jobs: dict[str, Job] = {}
         self._remaking: Display | None = None
         self._check: PinCheck | None = None
@@ -67,6 +67,15 @@ class Pin:
         self.result: Result | None = None
         self.estimate: float | None = None
         self.problem: Exception | None = None
+
+    def watch(self, changed: Callable[[], object]) -> None:
+        """Call this too whenever there is news."""
+        if changed not in self._listeners:
+            self._listeners.append(changed)
+
+    def _changed(self) -> None:
+        for listener in self._listeners:
+            listener()
 
     def follow(self) -> None:
         """Start whatever work the workspace's pin and display options call for."""
@@ -92,6 +101,13 @@ class Pin:
         if own and main and own.display.dash and own.display.cumulative == main.display.cumulative:
             return own.frames
         return None
+
+    @property
+    def settled(self) -> bool:
+        """Whether all is known that will be: the run, its error and the check of its curves."""
+        if self.request is None or self.problem or (self.result and self.result.breakdown):
+            return True
+        return bool(self._check and not self._check.pending and self.estimate is not None)
 
     @property
     def label(self) -> str:
@@ -127,7 +143,7 @@ class Pin:
             doubt += f" {difference(gap)} Unpin them, or pin a better run."
         elif self.caution:
             doubt = f"About the pinned run: {self.caution} Unpin it, or pin a better run."
-        elif check is None or check.pending or self.estimate is None:
+        elif check is None or not self.settled:
             doubt = "The pinned ones are not checked yet."
         elif not check.passed:
             doubt = "The pinned ones could not be checked against a reference."

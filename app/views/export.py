@@ -70,7 +70,7 @@ _WHOLE = (
 
 
 class ExportDialog(Viewer):
-    """A file asked for before the result is finished and judged is made once it is.
+    """A file asked for before the result and any pin are judged is made once they are.
 
     `compared` gives Compare's entries while that view is on screen, and `pinned` Explore's pin.
     `charted` gives the view on screen if it makes its own files.
@@ -169,6 +169,11 @@ class ExportDialog(Viewer):
         solver = self._state.solver
         if not self._waiting or not (solver.problem or scene.settled(solver)):
             return
+        if (pin := self._pinned()) and not solver.problem:
+            pin.watch(self._follow)
+            pin.follow()  # Explore does so only while it is on screen.
+            if not pin.settled:
+                return
         wanted, self._waiting = self._waiting, set()
         for key in sorted(wanted):
             try:

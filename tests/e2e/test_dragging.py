@@ -34,6 +34,7 @@ def test_curves_follow_a_dragged_slider_without_a_tick_and_are_exact_once_it_res
             np.testing.assert_allclose(drawn, solution.density("agents", u)[73], atol=0.005)
 
         dashboard.until(follows)
+        expect(page.get_by_role("spinbutton", name="Strength γ")).to_have_value(str(share))
         expect(tick).to_be_hidden()
         expect(dashboard.status).to_have_text("These curves are not checked yet.")
     assert len(dashboard.data("density", "ghosts")["xs"]) == 4

@@ -9,7 +9,9 @@ from mpcm_core import Interaction, Model, Run, Subsystem
 from tests.e2e.dashboard import Dashboard
 
 ROOM_BELOW_CONTENTS = """(box) =>
-    box.getBoundingClientRect().bottom - box.lastElementChild.getBoundingClientRect().bottom"""
+    box.getBoundingClientRect().bottom - Math.max(
+        ...Array.from(box.querySelectorAll(":scope > *, :scope > .toolbar > *"),
+            (part) => part.getBoundingClientRect().bottom))"""
 
 
 def serious_faults(page):

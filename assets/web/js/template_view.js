@@ -21,6 +21,27 @@ function layOutBeforeMeasuring(view) {
   }
 }
 
+// New text makes the browser lay the page out, which in every frame of a drag would cost redraws.
+const MIRROR_MS = 80
+
+/** Keep the number box beside a slider at its value. */
+function mirrorSliders(root) {
+  let [moved, timer] = [null, null]
+  function write() {
+    clearTimeout(timer)
+    timer = moved && setTimeout(write, MIRROR_MS)
+    const box = moved?.parentNode?.querySelector("input[type=number]")
+    if (box) box.value = moved.value
+    moved = null
+  }
+  root.addEventListener("input", ({target}) => {
+    if (!target.name || target.type !== "range") return
+    moved = target
+    if (!timer) write()
+  })
+  root.addEventListener("change", write)
+}
+
 function render({model, el, view}) {
   layOutBeforeMeasuring(view)
   const root = document.createElement("div")
@@ -65,13 +86,9 @@ function render({model, el, view}) {
   }
 
   root.addEventListener("input", ({target}) => {
-    if (!target.name) return
-    editing.add(target.name)
-    if (target.type === "range") {
-      const box = target.parentNode.querySelector("input[type=number]")
-      if (box) box.value = target.value
-    }
+    if (target.name) editing.add(target.name)
   })
+  mirrorSliders(root)
   root.addEventListener("focusout", ({target}) => editing.delete(target.name))
   function commit(control) {
     sent.set(control.name, ++serial)

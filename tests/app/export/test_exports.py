@@ -338,3 +338,12 @@ def test_the_exported_paths_are_those_on_screen():
 def test_a_pinned_run_has_paths_too(pinned):
     assert pinned.table("paths").groupby("run")["time"].max().to_dict() == {"pinned": 2, "shown": 4}
     assert "Pinned: γ = 0.6" in pinned.words("paths")
+
+
+def test_a_file_waits_for_the_pinned_run_and_says_if_that_is_visibly_off():
+    desk = Desk(load_model("left"))
+    pin = {"model": load_model("five-subsystems"), "method": "mpcm", "settings": {}, "t_end": 20}
+    desk.state.workspace.change(pinned=pin)
+    text = desk.words("snapshot")
+    assert "Pinned: Five subsystems" in text
+    assert "About the pinned run: It is visibly off." in text
