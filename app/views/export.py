@@ -171,7 +171,6 @@ class ExportDialog(Viewer):
             return
         if (pin := self._pinned()) and not solver.problem:
             pin.watch(self._follow)
-            pin.follow()  # Explore does so only while it is on screen.
             if not pin.settled:
                 return
         wanted, self._waiting = self._waiting, set()

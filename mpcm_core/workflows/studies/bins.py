@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import NamedTuple
 
 from ...errors import Stop
@@ -29,6 +28,7 @@ def bin_differences(
 ) -> Iterator[BinsPoint]:
     """A point for each number of bins, on the model and times of `curve`."""
     for bins in counts:
-        for point, _ in ensemble_differences(curve, replace(method, bins=bins), stop, executor):
+        binned = type(method)(**method.settings() | {"bins": bins})
+        for point, _ in ensemble_differences(curve, binned, stop, executor):
             if point.runs == method.runs:
                 yield BinsPoint(bins, point.difference, point.noise, point.floor)

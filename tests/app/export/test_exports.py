@@ -344,6 +344,7 @@ def test_a_file_waits_for_the_pinned_run_and_says_if_that_is_visibly_off():
     desk = Desk(load_model("left"))
     pin = {"model": load_model("five-subsystems"), "method": "mpcm", "settings": {}, "t_end": 20}
     desk.state.workspace.change(pinned=pin)
+    desk.pin.follow()
     text = desk.words("snapshot")
     assert "Pinned: Five subsystems" in text
     assert "About the pinned run: It is visibly off." in text
