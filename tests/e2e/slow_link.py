@@ -3,6 +3,7 @@
 import asyncio
 import threading
 import time
+from collections import deque
 from contextlib import suppress
 from urllib.parse import urlsplit
 
@@ -51,7 +52,11 @@ class SlowLink:
             )
 
     async def _carry(self, reader, writer, way):
-        def arrive(data):
+        # Timers that are microseconds apart may fire in either order, so they carry no data.
+        under_way = deque()
+
+        def arrive():
+            data = under_way.popleft()
             if not writer.is_closing():
                 writer.write(data)
 
@@ -60,7 +65,8 @@ class SlowLink:
                 self.received += len(data) * (way == "down")
                 now = time.monotonic()
                 self._free[way] = sent = max(self._free[way], now) + len(data) / self._rate
-                self._loop.call_later(sent - now + self._delay, arrive, data)
+                under_way.append(data)
+                self._loop.call_later(sent - now + self._delay, arrive)
                 # A little ahead, so that a late wake-up does not leave the line idle.
                 await asyncio.sleep(sent - now - 0.02)
             await asyncio.sleep(self._delay + 0.05)
