@@ -43,6 +43,11 @@ class Observation(Mapping[str, Any]):
         """The key that names its data file, if it has one."""
         return next((key for key in ("samples", "table") if key in self._entry), None)
 
+    @property
+    def file(self) -> str:
+        """The name of its data file. Empty if its numbers are in the model."""
+        return str(self._entry.get(self.file_key or "", ""))
+
     def changed(self, **keys: Any) -> "Observation":
         return Observation(self._entry | keys, self._folder)
 

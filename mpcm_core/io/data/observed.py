@@ -13,6 +13,7 @@ from .cells import Cells, clean_name, is_missing
 from .data_file import DataFile
 from .entry import read_named
 from .number_format import read_numbers
+from .question import Question
 from .reading import Reading, read_answers
 from .sheet import Sheet
 
@@ -73,16 +74,25 @@ def _read(entry: Observation, content: bytes, domain: Domain | None, dated: bool
     )
 
 
-def read_observed(entry: Observation, domain: Domain | None, dated: bool) -> Observed:
-    """What an observation's file holds. If it is `dated`, its `time` is a date and no column."""
-    name = entry[entry.file_key or ""]
-    if entry.folder is None:
-        raise ModelError(
-            f"it names the data file {quote(name, 200)}, which only a model opened from disk may "
-            "read. Save the model beside that file, and open it with load_model or `mpcm fit`."
-        )
-    content = read_named(name, entry.folder)
+def read_observed(
+    entry: Observation, domain: Domain | None, dated: bool, content: bytes | None = None
+) -> Observed:
+    """What an observation's file holds, or the `content` that stands in for it.
+
+    If it is `dated`, its `time` is a date and no column.
+    """
+    name = entry.file
+    if content is None:
+        if entry.folder is None:
+            raise ModelError(
+                f"it names the data file {quote(name, 200)}, which only a model opened from disk "
+                "may read by itself. Say where that file is, as in fit(model, folder='data')."
+            )
+        content = read_named(name, entry.folder)
     try:
         return _read(entry, content, domain, dated)
+    except Question as asked:
+        doubt = f"in {quote(name, 200)}: {asked.doubt}"
+        raise Question(asked.key, doubt, asked.remedy, asked.offer) from None
     except ModelError as error:
         raise ModelError(f"in {quote(name, 200)}: {error}") from None

@@ -1,8 +1,33 @@
 """Fitting a model's parameters to surveys and time series, by maximum likelihood."""
 
-from .data import Survey, TimeSeries
+from .accuracy import first_method
+from .clock import UNITS, Calendar, as_date
+from .data import Survey, TimeSeries, open_observation, own_data
+from .digest import Bars, Digest, Overlay, Points, Trace
 from .evidence import MAX_WAVES, gather
-from .fitting import MAX_STARTS, fit
+from .fitting import MAX_STARTS, default_starts, fit
+from .forecast import Band
 from .result import FitResult
 
-__all__ = ["MAX_STARTS", "MAX_WAVES", "FitResult", "Survey", "TimeSeries", "fit", "gather"]
+__all__ = [
+    "MAX_STARTS",
+    "MAX_WAVES",
+    "UNITS",
+    "Band",
+    "Bars",
+    "Calendar",
+    "Digest",
+    "FitResult",
+    "Overlay",
+    "Points",
+    "Survey",
+    "TimeSeries",
+    "Trace",
+    "as_date",
+    "default_starts",
+    "first_method",
+    "fit",
+    "gather",
+    "open_observation",
+    "own_data",
+]

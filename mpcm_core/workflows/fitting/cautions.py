@@ -115,7 +115,7 @@ def about_impossible(problem: Problem, best: Trial) -> Iterator[str]:
         nothing = predicted < np.log(_IMPOSSIBLE)
         if isinstance(term, Wave) and len(cells := np.flatnonzero(nothing & (term.rows > 0))):
             domain = problem.model.domains[problem.model.index(term.subsystem)]
-            low, high = np.array([domain.low, *term.cells.edges, domain.high])[cells[0] :][:2]
+            low, high = term.cells.ends(domain)[cells[0] :][:2]
             yield (
                 f"{term.name}: the model gives no probability to {term.rows[cells].sum():,.0f} of "
                 f"the answers, the first between {low:.4g} and {high:.4g}. They may distort the "

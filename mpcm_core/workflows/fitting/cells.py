@@ -32,6 +32,19 @@ class Cells(NamedTuple):
         """The cell of each value."""
         return np.searchsorted(self.edges, values, side="right")
 
+    def ends(self, domain: Domain) -> Array:
+        """The edges, between the ends of the domain."""
+        return np.array([domain.low, *self.edges, domain.high])
+
+    def drawn_ends(self, domain: Domain, values: Array) -> Array:
+        """As `ends`, with an endless cell cut to twice the usual width."""
+        ends = self.ends(domain)
+        usual = np.median(np.diff(self.edges)) if len(self.edges) > 1 else np.ptp(values) or 1
+        for end, inner, side in ((0, 1, -1), (-1, -2, 1)):
+            if np.isinf(ends[end]):
+                ends[end] = ends[inner] + side * 2 * usual
+        return ends
+
 
 def within(edges: Array, domain: Domain) -> Array:
     return np.unique(edges[(domain.low < edges) & (edges < domain.high)])

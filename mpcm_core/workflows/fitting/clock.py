@@ -19,6 +19,15 @@ _EPOCH = datetime.datetime(1970, 1, 1)
 _FORMS = ("%Y-%m", "%Y/%m/%d", "%d.%m.%Y")
 
 
+def _text(value: float, dated: bool) -> str:
+    if not dated:
+        return f"{value:.10g}"
+    try:
+        return (_EPOCH + datetime.timedelta(value)).isoformat(" ").removesuffix(" 00:00:00")
+    except OverflowError:  # A forecast may go beyond the calendar.
+        return f"the year {_EPOCH.year + value / UNITS['years']:.0f}"
+
+
 class Times(NamedTuple):
     """Numbers, or dates as days since 1970. NaN where a time is missing."""
 
@@ -26,9 +35,7 @@ class Times(NamedTuple):
     dated: bool
 
     def text(self, value: float) -> str:
-        if not self.dated:
-            return f"{value:.10g}"
-        return (_EPOCH + datetime.timedelta(value)).isoformat(" ").removesuffix(" 00:00:00")
+        return _text(value, self.dated)
 
 
 def as_date(given: object) -> float | None:
@@ -113,32 +120,56 @@ def _is_years(values: Array, t_end: float) -> bool:
     return bool(max(_YEARS[0], t_end) < values.min() and values.max() < _YEARS[1])
 
 
-def model_times(
-    clocks: Sequence[Clock], names: Sequence[str], t_end: float
-) -> tuple[list[Array], list[str]]:
-    """The model's time for each clock's times, and notes on what was taken for granted.
+class Calendar(NamedTuple):
+    """What the model's time means for some data: t = 0 is `start`, and t counts `unit`s.
 
-    A clock without a start or a unit takes that of another of its kind. Failing that, dates and
-    years start at the earliest, and other numbers at 0.
+    The unit of plain numbers is unknown, and empty.
     """
-    found, notes = [], []
-    for clock, name in zip(clocks, names, strict=True):
-        times = clock.times
-        alike = [clock, *(each for each in clocks if each.times.dated == times.dated)]
-        start = next((each.start for each in alike if each.start is not None), None)
-        unit = next((each.unit for each in alike if each.unit), "days")
-        if start is None:
-            years = [each for each in alike if _is_years(each.times.values, t_end)]
-            counted = alike if times.dated else years * _is_years(times.values, t_end)
-            start = min((float(each.times.values.min()) for each in counted), default=0.0)
-        if start or times.dated:
-            counted_in = f", and time is counted in {unit}" * times.dated
-            notes.append(f"The model starts at {times.text(start)}{counted_in}.")
-        if times.values.min() < start:
+
+    start: float
+    unit: str
+    dated: bool
+
+    @property
+    def scale(self) -> float:
+        """How far the data's times go in one unit of the model's."""
+        return UNITS[self.unit] if self.dated else 1.0
+
+    def text(self, t: float) -> str:
+        """A time of the model as the data would give it, or for dates the nearest day."""
+        value = self.start + t * self.scale
+        return _text(round(value) if self.dated else value, self.dated)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was taken for granted."""
+        counted_in = f", and time is counted in {self.unit}" * self.dated
+        note = f"The model starts at {_text(self.start, self.dated)}{counted_in}."
+        return [note] if self.start or self.dated else []
+
+    def model_times(self, times: Times, name: str) -> Array:
+        if times.values.min() < self.start:
             raise ModelError(
                 f"{name}: the time {times.text(times.values.min())} is before the start, "
-                f"{times.text(start)}. Leave those rows out, or give an earlier start."
+                f"{times.text(self.start)}. Leave those rows out, or give an earlier start."
             )
-        found.append((times.values - start) / (UNITS[unit] if times.dated else 1.0))
-        fields.number(found[-1].max(), f"{name}: the last time", high=MAX_TIME)
-    return found, list(dict.fromkeys(notes))
+        found = (times.values - self.start) / self.scale
+        fields.number(found.max(), f"{name}: the last time", high=MAX_TIME)
+        return found
+
+
+def calendar_of(clock: Clock, clocks: Sequence[Clock], t_end: float) -> Calendar:
+    """A clock without a start or a unit takes that of another of its kind among `clocks`.
+
+    Failing that, dates and years start at the earliest, and other numbers at 0.
+    """
+    times = clock.times
+    alike = [clock, *(each for each in clocks if each.times.dated == times.dated)]
+    start = next((each.start for each in alike if each.start is not None), None)
+    unit = next((each.unit for each in alike if each.unit), "days")
+    in_years = _is_years(times.values, t_end)
+    if start is None:
+        years = [each for each in alike if _is_years(each.times.values, t_end)]
+        counted = alike if times.dated else years * in_years
+        start = min((float(each.times.values.min()) for each in counted), default=0.0)
+    return Calendar(start, unit if times.dated else "years" * in_years, times.dated)

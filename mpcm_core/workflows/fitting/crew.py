@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
+from functools import partial
 from typing import Any, TypeVar, cast
 
 from ...errors import SolveError, Stop
@@ -10,6 +11,7 @@ from ...jobs import MAX_WORKERS, Processes, cores, died, run_tasks
 from ...methods import Progress
 from ...model import fields
 from ..sweeps.point import on_one_core
+from .leader import Leader
 from .problem import Problem, Tally, Trials
 
 T = TypeVar("T")
@@ -18,9 +20,13 @@ _WORTH_SHARING_SECONDS = 10.0
 
 
 def _call(
-    function: Callable[..., T], problem: Problem, arguments: Sequence[Any], stop: Stop | None
+    function: Callable[..., T],
+    problem: Problem,
+    arguments: Sequence[Any],
+    stop: Stop | None,
+    leader: Leader | None = None,
 ) -> tuple[T, Tally]:
-    trials = Trials(problem, stop)
+    trials = Trials(problem, stop, seen=leader.see if leader else None)
     with on_one_core():
         return function(trials, *arguments), trials.tally
 
@@ -34,12 +40,13 @@ class Crew:
         workers: int | None,
         stop: Stop | None,
         progress: Progress | None,
+        leader: Leader | None = None,
     ) -> None:
         if workers is not None:
             workers = fields.whole(workers, "The number of workers", ("workers",), 1, MAX_WORKERS)
         self._executor, self._workers, self._progress = executor, workers, progress
         self._processes, self._done = Processes(), 0.0
-        self.stop, self.tally = stop, Tally()
+        self.stop, self.tally, self.leader = stop, Tally(), leader
 
     @property
     def is_chosen(self) -> bool:
@@ -59,14 +66,15 @@ class Crew:
     ) -> list[Any]:
         """The tasks' results in their order. The progress rises to `until`."""
         where: dict[str, Any] = {"executor": self._executor, "workers": self._workers}
+        call: Callable[..., Any] = _call
         if self._executor is None and self._workers == 1:
-            where["threads"] = True
+            where["threads"], call = True, partial(_call, leader=self.leader)
         elif self._executor is None:
             where = {"executor": cast(Executor, self._processes), "ahead": self._workers}
         positions = {id(task): at for at, task in enumerate(tasks)}
         found: dict[int, tuple[Any, Tally]] = {}
         before = self._done
-        with closing(run_tasks(_call, tasks, stop=self.stop, **where)) as finished:
+        with closing(run_tasks(call, tasks, stop=self.stop, **where)) as finished:
             for task, future in finished:
                 if died(future.exception()):
                     raise SolveError(0.0, "the fit's workers died, perhaps for lack of memory.")

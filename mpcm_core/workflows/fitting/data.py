@@ -1,5 +1,6 @@
 """The two kinds of data that a model is fitted to."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -171,7 +172,10 @@ def _numbers(listed: Any) -> Any:
     return [float(each) if each in ("inf", "-inf", "nan") else each for each in listed]
 
 
-def _opened(entry: Observation, model: Model) -> Survey | TimeSeries:
+def open_observation(
+    entry: Observation, model: Model, content: bytes | None = None
+) -> Survey | TimeSeries:
+    """An observation's data, from its file or from the `content` that stands in for it."""
     from ...io.data import read_observed
 
     def given(*keys: str) -> dict[str, Any]:
@@ -181,7 +185,8 @@ def _opened(entry: Observation, model: Model) -> Survey | TimeSeries:
         listed = _numbers(entry["times"]), _numbers(entry["values"])
         return TimeSeries(entry["quantity"], *listed, **given("noise"))
     domain = model.domains[model.index(entry["subsystem"])] if "subsystem" in entry else None
-    sample, column, ids = read_observed(entry, domain, as_date(entry["time"]) is not None)
+    dated = as_date(entry["time"]) is not None
+    sample, column, ids = read_observed(entry, domain, dated, content)
     time = entry["time"] if column is None else column
     data: Survey | TimeSeries
     if domain is None:
@@ -193,12 +198,12 @@ def _opened(entry: Observation, model: Model) -> Survey | TimeSeries:
     return data
 
 
-def own_data(model: Model) -> list[Survey | TimeSeries]:
-    """The model's observations, with their files read."""
+def own_data(model: Model, files: Mapping[str, bytes] | None = None) -> list[Survey | TimeSeries]:
+    """The model's observations, with their files read. Those in `files` are not looked for."""
     found = []
     for index, entry in enumerate(model.observations):
         try:
-            found.append(_opened(entry, model))
+            found.append(open_observation(entry, model, (files or {}).get(entry.file)))
         except ModelError as error:
             raise ModelError(f"Observation {index + 1}: {error}", ("observation", index)) from None
     return found

@@ -26,7 +26,8 @@ _LEAST_RATIO = 0.01
 class Scatter(NamedTuple):
     """`inverse` is H⁻¹. An interval ends where the root of the likelihood ratio is at `levels`.
 
-    `bias` is what smoothing the initial samples did to the estimates.
+    `bias` is what smoothing the initial samples did to the estimates. With `covariance`, whatever
+    is linear in the estimates lies within Z standard deviations in 95% of samples.
     """
 
     inverse: Array
@@ -48,14 +49,18 @@ def _student(freedom: float) -> float:
     return float(stdtrit(max(freedom, 1), 0.975))
 
 
-def _inflation(term: Term, count: int, dispersion: float) -> float:
-    """How much more a term's score varies than its information says, with `count` parameters."""
+def _inflation(term: Term, count: int, dispersion: float) -> tuple[float, float]:
+    """How much more a term's score varies than its information says, with `count` parameters.
+
+    The first is for the likelihood ratio, and the second for a distance in standard deviations.
+    """
     if isinstance(term, Wave | CountSeries):
-        return dispersion
-    # With this the interval is Student's for a linear model, although the spread is estimated.
+        return dispersion, dispersion
+    # With these an interval is Student's for a linear model, although the spread is estimated.
     assert isinstance(term, Series)
     freedom = len(term.values) - count
-    return len(term.values) * math.log1p(_student(freedom) ** 2 / freedom) / Z**2
+    ratio, scale = _student(freedom) ** 2 / freedom, len(term.values) / Z**2
+    return scale * math.log1p(ratio), scale * ratio
 
 
 class _Variance:
@@ -109,18 +114,19 @@ def scatter(
     """`tilted` has, for each origin, how the predictions change under each of its tilts."""
     count, scales = len(problem.free), problem.linearised(best)[0]
     jacobian = scales[:, None] * slopes
-    variance, bias = _Variance(count), np.zeros(count)
+    variance, bias, further = _Variance(count), np.zeros(count), np.zeros((count, count))
     parts = problem.by_term(best, slopes), problem.by_term(best, jacobian)
     for term, own, scaled in zip(problem.terms, *parts, strict=True):
         if isinstance(term, Wave) and (rows := evidence.rows.get(term)) and len(rows.at) > 1:
             variance.add(own[rows.at], rows.weights, rows.people)
         else:
-            variance.independent += (
-                scaled.T @ scaled * _inflation(term, count, dispersions.get(term, 1.0))
-            )
+            for_ratio, for_distance = _inflation(term, count, dispersions.get(term, 1.0))
+            variance.independent += scaled.T @ scaled * for_ratio
+            further += scaled.T @ scaled * (for_distance - for_ratio)
     for origin, changes in zip(evidence.origins if count else (), tilted, strict=True):
         bias += _add_origin(variance, origin, -(changes * scales) @ jacobian)
     inverse = inverse_information(problem, jacobian)
     covariance = inverse @ (variance.total() + np.diag((_VAGUE * problem.lengths) ** -2)) @ inverse
     ratios = np.maximum(np.diag(covariance) / np.diag(inverse), _LEAST_RATIO)
+    covariance += inverse @ further @ inverse
     return Scatter(inverse, covariance, Z * np.sqrt(ratios), inverse @ bias)

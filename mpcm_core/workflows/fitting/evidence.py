@@ -11,7 +11,7 @@ from ...model import Domain, Model, Table
 from ...model.samples import Sample, about_codes, are_counts, effective_size, reach_of, rows_used
 from ...numerics import Array
 from .cells import Cells, bracket_cells, exact_cells, scale_cells, within
-from .clock import model_times
+from .clock import Calendar, calendar_of
 from .data import Survey, TimeSeries, own_data
 from .sampled import Hats, from_answers, from_cells, sample_size
 from .terms import CountSeries, Series, Term, Wave
@@ -41,12 +41,24 @@ class Origin(NamedTuple):
     blur: Array
 
 
+class Collected(NamedTuple):
+    """A wave as it was read. That which became an initial density has no `term`."""
+
+    name: str
+    subsystem: str
+    time: float
+    calendar: Calendar
+    sample: Sample
+    intervals: Cells | None
+    term: Wave | None
+
+
 @dataclass
 class Evidence:
     """What the data say. `model` starts from the first waves, where that was asked for.
 
     `rows` are those of the waves with weights or ids. `answers` are the states of every wave, by
-    subsystem and time.
+    subsystem and time. `waves` and the series' `calendars` are for drawing the data.
     """
 
     model: Model
@@ -56,6 +68,8 @@ class Evidence:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     answers: dict[tuple[str, float], list[Rows]] = field(default_factory=dict)
+    waves: list[Collected] = field(default_factory=list)
+    calendars: dict[Series, Calendar] = field(default_factory=dict)
 
 
 class _Part(NamedTuple):
@@ -64,6 +78,7 @@ class _Part(NamedTuple):
     survey: Survey
     name: str
     time: float
+    calendar: Calendar
     sample: Sample
     people: np.ndarray | None
 
@@ -119,8 +134,11 @@ def _inside(survey: Survey, domain: Domain) -> Sample:
     return replace(sample, values=values)
 
 
-def _parts(survey: Survey, times: Array, people: np.ndarray | None, domain: Domain) -> list[_Part]:
-    sample, clock = _inside(survey, domain), survey.clock.times
+def _parts(
+    survey: Survey, calendar: Calendar, people: np.ndarray | None, domain: Domain
+) -> list[_Part]:
+    clock = survey.clock.times
+    times, sample = calendar.model_times(clock, survey.name), _inside(survey, domain)
     distinct, first = np.unique(times, return_index=True)
     if len(distinct) > MAX_WAVES:
         raise ModelError(
@@ -132,6 +150,7 @@ def _parts(survey: Survey, times: Array, people: np.ndarray | None, domain: Doma
             survey,
             f"{survey.name} at {clock.text(clock.values[row])}",
             time,
+            calendar,
             sample.only(kept := times == time),
             None if people is None else people[kept],
         )
@@ -179,7 +198,7 @@ def _weights(part: _Part, intervals: Cells | None) -> tuple[Array, bool]:
     return shares * (effective_size(sample.values, shares, False) / shares.sum()), False
 
 
-def _add_wave(evidence: Evidence, part: _Part, intervals: Cells | None, domain: Domain) -> None:
+def _add_wave(evidence: Evidence, part: _Part, intervals: Cells | None, domain: Domain) -> Wave:
     subsystem = part.survey.subsystem
     coarse = any(origin.subsystem == subsystem for origin in evidence.origins)
     cells = intervals or exact_cells(part.sample.values, domain, coarse)
@@ -194,6 +213,7 @@ def _add_wave(evidence: Evidence, part: _Part, intervals: Cells | None, domain: 
         evidence.notes.append(f"{part.name}: the weights are read as counts of {wave.size:,.0f}.")
     elif part.people is not None or np.ptp(weights) > 0:
         evidence.rows[wave] = Rows(at, weights, part.people)
+    return wave
 
 
 def _add_origin(evidence: Evidence, part: _Part, intervals: Cells | None) -> None:
@@ -267,36 +287,47 @@ def _add_subsystem(evidence: Evidence, index: int, parts: Sequence[_Part]) -> No
     elif isinstance(subsystem.initial, Table) and evidence.model.initials[index].mass:
         _add_table_origin(evidence, subsystem.name, subsystem.initial, scale)
     for part in sorted(parts, key=lambda part: part.time):
-        if part is not first:
-            _add_wave(evidence, part, _intervals(part, domain, scale), domain)
-        answers = Rows(part.sample.values, _weights(part, _intervals(part, domain, scale))[0], None)
+        intervals = _intervals(part, domain, scale)
+        term = None if part is first else _add_wave(evidence, part, intervals, domain)
+        placed = replace(part.sample, values=_placed(part))
+        evidence.waves.append(
+            Collected(part.name, subsystem.name, part.time, part.calendar, placed, intervals, term)
+        )
+        answers = Rows(part.sample.values, _weights(part, intervals)[0], None)
         evidence.answers.setdefault((subsystem.name, part.time), []).append(answers)
 
 
-def gather(model: Model, data: Iterable[Data] | Data | None = None) -> Evidence:
-    """The evidence in `data`, or else in the model's own observations."""
+def gather(
+    model: Model, data: Iterable[Data] | Data | None = None, *, complete: bool = True
+) -> Evidence:
+    """The evidence in `data`, or else in the model's own observations.
+
+    Unless the data are `complete`, they may be no more than an initial density.
+    """
     listed, evidence = _listed(model, data), Evidence(model)
-    clocks, names = [each.clock for each in listed], [each.name for each in listed]
-    times, evidence.notes = model_times(clocks, names, model.run.t_end)
+    clocks = [each.clock for each in listed]
+    calendars = [calendar_of(clock, clocks, model.run.t_end) for clock in clocks]
+    evidence.notes = [note for calendar in calendars for note in calendar.notes]
     people = _people([each for each in listed if isinstance(each, Survey)])
     parts: list[list[_Part]] = [[] for _ in model.subsystems]
-    series = []
-    for each, own in zip(listed, times, strict=True):
+    for each, calendar in zip(listed, calendars, strict=True):
         lost = any(count for count, _ in each.sample.left_out) or each.sample.hints
         (evidence.warnings if lost else evidence.notes).append(each.note)
         if isinstance(each, Survey):
             index = model.index(each.subsystem)
-            parts[index] += _parts(each, own, next(people), model.domains[index])
+            parts[index] += _parts(each, calendar, next(people), model.domains[index])
             if each.sample.codes:
                 evidence.warnings.append(f"{each.name}: {about_codes(each.sample.codes)}")
         else:
             model.read_quantity(each.quantity)
+            own = calendar.model_times(each.clock.times, each.name)
             kind, order = CountSeries if each.noise == "poisson" else Series, np.argsort(own)
-            series.append(kind(each.name, each.quantity, own[order], each.values[order]))
+            series = kind(each.name, each.quantity, own[order], each.values[order])
+            evidence.calendars[series] = calendar
     for index, waves in enumerate(parts):
         _add_subsystem(evidence, index, waves)
-    evidence.terms += series
-    if not evidence.terms:
+    evidence.terms += evidence.calendars
+    if complete and not evidence.terms:
         raise ModelError(
             "There is no data to fit: the only wave is the initial density. Add a later one."
         )

@@ -1,23 +1,26 @@
 """`fit`: the stages from a model and its data to estimates, intervals and warnings."""
 
+import os
 import secrets
 import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from ...errors import ModelError, Stop
+from ...errors import ModelError, Stop, quote
 from ...methods import Method, Progress, check_model, check_takes
-from ...model import Model, fields, head_count_notice
+from ...model import Model, Observation, fields, head_count_notice
 from ...numerics import Array
 from . import cautions, goodness
 from .accuracy import Settled, first_method, settle
 from .crew import Crew
 from .design import Scatter, scatter
 from .evidence import Data, Evidence, gather
+from .leader import Improved, Leader
 from .problem import Problem, Trial, Trials, change, free_parameters
 from .profiles import Reach, reach
 from .result import FitResult
@@ -30,6 +33,11 @@ _MAX_SEED = 2**53
 _BETTER, _MOST_RESTARTS = 0.05, 3
 # A start that ends this far below the best on the blurred waves is not followed further.
 _HOPELESS = 100.0
+
+
+def default_starts(free: int) -> int:
+    """For that many free parameters."""
+    return free + 3
 
 
 def _check_enough(problem: Problem) -> None:
@@ -145,7 +153,10 @@ def _profile(best: Trial, index: int, ends: Sequence[Reach]) -> tuple[Array, Arr
 def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: int) -> FitResult:
     summits = _summits(crew, problem, starts, seed)
     summit, count = max(summits, key=lambda each: each.height), len(problem.free)
+    inflated = goodness.inflations(evidence)
     for attempt in range(_MOST_RESTARTS + 1):
+        if crew.leader:
+            crew.leader.offer(summit.trial)
         settled: Settled = crew.run([(settle, problem, [summit])], until=0.65)[0]
         problem, best = replace(problem, method=settled.method), settled.summit.trial
         # A finer method shifts all heights alike, or nearly so.
@@ -154,7 +165,7 @@ def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: in
             each._replace(trial=each.trial._replace(log_likelihood=each.height + shift))
             for each in summits
         ]
-        checks = goodness.check_terms(problem, best, evidence)
+        checks = goodness.check_terms(problem, best, inflated)
         dispersions = goodness.dispersions(checks, count)
         tilted = _tilted(crew, problem, evidence, best)
         spread = scatter(problem, evidence, best, settled.slopes, tilted, dispersions)
@@ -187,6 +198,7 @@ def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: in
         model=solution.model,
         values=dict(zip(problem.names, best.values.tolist(), strict=True)),
         intervals=_intervals(problem, reaches, spread.bias),
+        covariance=spread.covariance,
         log_likelihood=best.log_likelihood,
         aic=2 * estimated - 2 * best.log_likelihood,
         warnings=tuple(dict.fromkeys(warnings)),
@@ -201,11 +213,19 @@ def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: in
     )
 
 
+def _looking_in(model: Model, folder: str | os.PathLike[str]) -> Model:
+    if not isinstance(folder, str | os.PathLike):
+        raise ModelError(f"The folder is {quote(folder)}, and must be a path.", ("folder",))
+    where = Path(folder).absolute()
+    return replace(model, observations=tuple(Observation(own, where) for own in model.observations))
+
+
 def fit(
     model: Model,
     data: Iterable[Data] | Data | None = None,
     free: Iterable[str] | str | None = None,
     *,
+    folder: str | os.PathLike[str] | None = None,
     seed: int | None = None,
     starts: int | None = None,
     method: Method | None = None,
@@ -213,31 +233,37 @@ def fit(
     workers: int | None = None,
     stop: Stop | None = None,
     progress: Progress | None = None,
+    improved: Improved | None = None,
 ) -> FitResult:
     """Find the values of the `free` parameters under which the data are most likely.
 
-    `data` are `Survey` and `TimeSeries` objects, by default the model's own observations. Without
-    `free`, all parameters are. Each stays between its `min` and `max`. The search begins at the
-    model's values, and at further `starts` that are drawn from `seed`.
+    `data` are `Survey` and `TimeSeries` objects, by default the model's own observations, whose
+    files are beside the model's file or else in `folder`. Without `free`, all parameters are. Each
+    stays between its `min` and `max`. The search begins at the model's values, and at further
+    `starts` that are drawn from `seed`.
 
     The result has `values`, their 95% `intervals`, the fitted `model`, `log_likelihood`, `aic`
     and `warnings`. Read those before you trust the rest.
 
     The method is Galerkin, whose tolerance is tightened as the data require. The work goes to
     `executor` or to `workers` local processes; by default to all cores, unless it is brief.
-    `stop` and `progress` are as in `solve`.
+    `stop` and `progress` are as in `solve`. `improved(values, log_likelihood)` hears of each better
+    point: at once and from another thread with `workers=1`, and otherwise after the search.
     """
     check_model(model)
+    if folder is not None:
+        model = _looking_in(model, folder)
     parts = free_parameters(model, free)
     seed = (
         secrets.randbits(32) if seed is None else fields.whole(seed, "The seed", (), 0, _MAX_SEED)
     )
-    starts = len(parts) + 3 if starts is None else starts
+    starts = default_starts(len(parts)) if starts is None else starts
     starts = fields.whole(starts, "The number of starts", ("starts",), 1, MAX_STARTS)
     method = first_method(model, method, seed)
     check_takes(method, model)
     evidence = gather(model, data)
     problem = Problem(evidence.model, method, parts, tuple(evidence.terms))
     _check_enough(problem)
-    with closing(Crew(executor, workers, stop, progress)) as crew:
+    leader = None if improved is None else Leader(problem, improved)
+    with closing(Crew(executor, workers, stop, progress, leader)) as crew:
         return _fit(crew, problem, evidence, starts, seed)

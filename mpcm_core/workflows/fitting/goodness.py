@@ -1,10 +1,12 @@
 """Whether the fitted model explains its data, and whether it beats "nothing changes"."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...model import Model
 from ...numerics import Array
 from ...results import Solution
 from .evidence import Evidence, Origin
@@ -65,15 +67,23 @@ def _inherited(wave: Wave, origin: Origin, evidence: Evidence) -> float:
     return (1 - shared) * wave.size / origin.size
 
 
-def _check_wave(wave: Wave, predicted: Array, evidence: Evidence) -> Check:
+def inflations(evidence: Evidence) -> dict[Wave, float]:
+    """For each wave, the factor on its variance from the errors of all initial samples."""
+    return {
+        term: 1 + sum(_inherited(term, origin, evidence) for origin in evidence.origins)
+        for term in evidence.terms
+        if isinstance(term, Wave)
+    }
+
+
+def _check_wave(wave: Wave, predicted: Array, model: Model, inflation: float) -> Check:
     firsts = wave.groups
     counts, squares, expected = (
         np.add.reduceat(own, firsts)
         for own in (wave.counts, wave.squares, wave.expected(predicted))
     )
-    inherited = 1 + sum(_inherited(wave, origin, evidence) for origin in evidence.origins)
-    residuals = (counts - expected) / np.sqrt(expected * squares / counts * inherited)
-    low, high = evidence.model.domains[evidence.model.index(wave.subsystem)]
+    residuals = (counts - expected) / np.sqrt(expected * squares / counts * inflation)
+    low, high = model.domains[model.index(wave.subsystem)]
     edges = np.array([low, *wave.cells.edges[firsts[1:] - 1], high])
     chance = _chance(residuals @ residuals, len(firsts) - 1)
     return Check(wave.name, edges, counts / wave.size, expected / wave.size, residuals, chance)
@@ -97,9 +107,9 @@ def _check_series(series: Series, predicted: Array, count: int) -> Check:
     return Check(series.name, series.times, values, expected, residuals, chance)
 
 
-def check_terms(problem: Problem, best: Trial, evidence: Evidence) -> dict[Term, Check]:
+def check_terms(problem: Problem, best: Trial, inflated: Mapping[Wave, float]) -> dict[Term, Check]:
     return {
-        term: _check_wave(term, own, evidence)
+        term: _check_wave(term, own, problem.model, inflated[term])
         if isinstance(term, Wave)
         else _check_series(term, own, len(problem.free))
         for term, own in zip(problem.terms, best.predicted, strict=True)

@@ -1,11 +1,12 @@
 """The likelihood as a function of the free parameters. It is small, and travels to workers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import ModelError, SolveError, Stop, quote, suggest
 from ...formula import spell_out
@@ -103,11 +104,12 @@ class Problem:
     def at(self, values: Array) -> Model:
         return self.model.with_parameters(**dict(zip(self.names, values.tolist(), strict=True)))
 
-    def solve(self, values: Array, stop: Stop | None) -> Solution:
-        model = self.at(values)
+    def solve(self, values: Array, stop: Stop | None, also: ArrayLike = ()) -> Solution:
+        """At the times of the data, and `also` at others."""
+        model, times = self.at(values), np.union1d(self.times, also)
         if self.is_noisy:
-            return solve(model, self.method, self.times, stop=stop)
-        return Solution(model, self.method, list(snapshots(model, self.method, self.times, stop)))
+            return solve(model, self.method, times, stop=stop)
+        return Solution(model, self.method, list(snapshots(model, self.method, times, stop)))
 
     def judge(self, values: Array, solution: Solution) -> Trial:
         predicted = tuple(term.predict(solution) for term in self.terms)
@@ -146,19 +148,27 @@ def change(trial: Trial, other: Trial) -> Array:
 
 @dataclass
 class Trials:
-    """Tries points of a problem. One at which the model is invalid or its run stops gives None."""
+    """Tries points of a problem. One at which the model is invalid or its run stops gives None.
+
+    `seen` is shown every other, with its solution.
+    """
 
     problem: Problem
     stop: Stop | None = None
     tally: Tally = field(default_factory=Tally)
+    seen: Callable[[Problem, Trial, Solution], None] | None = None
 
     def __call__(self, values: Array) -> Trial | None:
         self.tally.solves += 1
         try:
-            return self.problem.judge(values, self.problem.solve(values, self.stop))
+            solution = self.problem.solve(values, self.stop)
+            trial = self.problem.judge(values, solution)
         except (ModelError, SolveError) as error:
             self.tally.add(Tally(0, 1, str(error)))
             return None
+        if self.seen is not None:
+            self.seen(self.problem, trial, solution)
+        return trial
 
     def of(self, **changes: object) -> "Trials":
         """Trials of a changed problem, which count towards the same tally."""

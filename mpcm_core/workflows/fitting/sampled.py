@@ -135,11 +135,7 @@ def from_cells(sample: Sample, cells: Cells, domain: Domain) -> tuple[Table, Arr
     """A smooth density with the sample's share in each cell, and a typical state for each cell."""
     from scipy.interpolate import PchipInterpolator
 
-    edges = np.array([domain.low, *cells.edges, domain.high])
-    usual = np.median(np.diff(cells.edges)) if len(cells.edges) > 1 else np.ptp(sample.values) or 1
-    for end, inner, side in ((0, 1, -1), (-1, -2, 1)):
-        if np.isinf(edges[end]):
-            edges[end] = edges[inner] + side * 2 * usual
+    edges = cells.drawn_ends(domain, sample.values)
     counts = np.bincount(cells.of(sample.values), sample.weights, len(edges) - 1)
     below = PchipInterpolator(edges, np.append(0.0, np.cumsum(counts)) / counts.sum())
     pieces = max(_POINTS // len(counts), 4)

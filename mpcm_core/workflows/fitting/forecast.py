@@ -1,0 +1,106 @@
+"""What a fitted model says of other times, with the errors that its estimates leave.
+
+A number g of the solution has the variance ∇gᵀ C ∇g, where C is the estimates' covariance: the delta
+method. The slopes ∇g come from two solves for each free parameter, and serve for every number.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import ModelError, SolveError, Stop
+from ...methods import Method
+from ...model import MAX_TIME, Model
+from ...model.samples import as_numbers
+from ...numerics import Array
+from ...results import Densities, Solution
+from .design import Z
+from .problem import Problem, free_parameters
+
+
+class Band(NamedTuple):
+    """The fitted model's `values`, each with a 95% interval from `low` to `high`."""
+
+    values: Array
+    low: Array
+    high: Array
+
+
+def shares_between(solution: Densities, subsystem: str, edges: Array) -> Array:
+    """As (times, cells). A cell has its lower edge, and the last its upper one too."""
+    states = np.concatenate([np.nextafter(edges[:-1], -np.inf), [edges[-1], np.inf]])
+    below = solution.cdf(subsystem, states)
+    total = np.where(below[:, -1:] > 1e-200, below[:, -1:], np.nan)
+    return np.asarray(np.diff(below[:, :-1]) / total)
+
+
+class Forecast:
+    """Every array has `times` as its first axis. `solution` is the fitted model's, from t = 0."""
+
+    def __init__(
+        self,
+        model: Model,
+        method: Method,
+        free: Sequence[str],
+        covariance: Array,
+        times: ArrayLike,
+        stop: Stop | None,
+    ) -> None:
+        self.times = as_numbers(np.atleast_1d(times), "The forecast's times")
+        steps = np.diff(self.times)
+        if not (self.times.size and 0 <= self.times[0] <= self.times[-1] <= MAX_TIME) or not all(
+            steps > 0
+        ):
+            raise ModelError(
+                f"The forecast's times must be increasing numbers from 0 to {MAX_TIME:,.0f}.",
+                ("times",),
+            )
+        self._problem = Problem(model, method, free_parameters(model, free), ())
+        self._covariance = covariance
+        values = np.array([model.values[name] for name in free])
+        self.solution = self._problem.solve(values, stop, self.times)
+        self._sides = [self._beside(values, index, stop) for index in range(len(free))]
+
+    def _beside(self, values: Array, index: int, stop: Stop | None) -> list[tuple[float, Solution]]:
+        """A step each way in one parameter, where the model can be solved, with its solution."""
+        problem, found = self._problem, []
+        step, (low, high) = problem.steps(values)[index], problem.bounds[:, index]
+        cause = "Widen its range."
+        for move in (step, -step):
+            moved = values.copy()
+            moved[index] += move
+            if low <= moved[index] <= high:
+                try:
+                    found.append((move, problem.solve(moved, stop, self.times)))
+                except (ModelError, SolveError) as error:
+                    cause = str(error)
+        if not found:
+            raise ModelError(
+                f"The forecast has no band, since the model cannot be solved on either side of "
+                f"{problem.names[index]} = {values[index]:.6g}. {cause}"
+            )
+        return found
+
+    def _band(self, read: Callable[[Solution], Array]) -> Band:
+        rows = np.searchsorted(self.solution.times, self.times)
+        values = read(self.solution)[rows]
+        slopes = np.zeros((len(self._sides), *values.shape))
+        for index, sides in enumerate(self._sides):
+            slopes[index] = np.mean([(read(own)[rows] - values) / by for by, own in sides], axis=0)
+        variance = np.einsum("i...,ij,j...->...", slopes, self._covariance, slopes)
+        reach = Z * np.sqrt(np.maximum(variance, 0.0))
+        return Band(values, values - reach, values + reach)
+
+    def quantity(self, text: str) -> Band:
+        """A declared quantity, or a formula such as `"763 * mass(ill)"`."""
+        return self._band(lambda solution: solution.quantity(text))
+
+    def shares(self, subsystem: str, edges: ArrayLike) -> Band:
+        """The share of a subsystem's agents between each pair of `edges`, as (times, cells)."""
+        cuts = as_numbers(edges, "The forecast's edges")
+        if len(cuts) < 2 or not (cuts[1:] > cuts[:-1]).all():
+            raise ModelError("The forecast's edges must be two or more increasing numbers.")
+        band = self._band(lambda solution: shares_between(solution, subsystem, cuts))
+        return Band(*(np.clip(own, 0.0, 1.0) for own in band))
