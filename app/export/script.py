@@ -90,14 +90,9 @@ class Recipe:
 
 def write_script(recipe: Recipe) -> str:
     model, method = recipe.request.model, recipe.request.method
-    parts: list[Any] = [*recipe.simulations]
-    for run in filter(None, (recipe.request, recipe.pinned)):
-        parts += (*run.model.parameters, *run.model.subsystems, *run.model.interactions, run.method)
-    tables = (start for part in parts if isinstance(start := getattr(part, "initial", 0), Table))
-    classes = {"Model", "SolveError", *(type(part).__name__ for part in (*parts, *tables))}
-    imports = ", ".join([*sorted(classes), "solve"])
-    if len(imports) > _WIDTH - len("from mpcm_core import "):
-        imports = f"(\n{_filled(imports + ',', 4)}\n)"
+    requests = list(filter(None, (recipe.request, recipe.pinned)))
+    methods = (type(each).__name__ for each in (*recipe.simulations, *(r.method for r in requests)))
+    imports = imported([run.model for run in requests], "SolveError", "solve", *methods)
     printable = "".join(letter if letter.isprintable() else " " for letter in recipe.caution)
     caution = "".join(f"# {line}\n" for line in textwrap.wrap(printable, _WIDTH - 2))
     runs = "".join(f"    solve(model, {_call(each, 4)}, times),\n" for each in recipe.simulations)
@@ -106,7 +101,7 @@ def write_script(recipe: Recipe) -> str:
         version=__version__,
         caution=caution and caution + "\n",
         imports=imports,
-        model=_model(model),
+        model=model_code(model),
         t_end=recipe.request.t_end,
         snapshots=DEFAULT_SNAPSHOTS,
         method=_call(method, 4),
@@ -126,7 +121,7 @@ def write_script(recipe: Recipe) -> str:
 def _pinned(recipe: Recipe, run: Request) -> str:
     hidden = set(recipe.request.model.names) - set(recipe.names)
     return _PINNED.format(
-        model=_model(run.model),
+        model=model_code(run.model),
         method=_call(run.method, 4),
         t_end=run.t_end,
         snapshots=DEFAULT_SNAPSHOTS,
@@ -141,7 +136,19 @@ def writing(recipe: dict[str, Any], *, stop: Stop) -> Iterator[bytes]:
     yield write_script(Recipe(**recipe)).encode()
 
 
-def _model(model: Model) -> str:
+def imported(models: Sequence[Model], *others: str) -> str:
+    """What follows `from mpcm_core import`, for these models and other names."""
+    parts: list[Any] = []
+    for model in models:
+        parts += (model, *model.parameters, *model.subsystems, *model.interactions)
+    tables = (start for part in parts if isinstance(start := getattr(part, "initial", 0), Table))
+    names = ", ".join(sorted({*others, *(type(part).__name__ for part in (*parts, *tables))}))
+    fits = len(names) <= _WIDTH - len("from mpcm_core import ")
+    return names if fits else f"(\n{_filled(names + ',', 4)}\n)"
+
+
+def model_code(model: Model, *more: str) -> str:
+    """A model's constructor, with `more` arguments. It may need `np`."""
     keys = (
         "title",
         "description",
@@ -150,9 +157,11 @@ def _model(model: Model) -> str:
         "quantities",
         "subsystems",
         "interactions",
+        "observations",
     )
     entries = [(key, getattr(model, key)) for key in keys]
-    return _block("Model(", [f"{key}={_code(value, 4)}" for key, value in entries if value], ")", 0)
+    arguments = [f"{key}={_code(value, 4)}" for key, value in entries if value]
+    return _block("Model(", [*arguments, *more], ")", 0)
 
 
 def _call(part: Any, indent: int) -> str:
@@ -180,10 +189,17 @@ def _code(value: Any, indent: int) -> str:
     if isinstance(value, Mapping):
         entries = [f"{name!r}: {_code(text, indent + 4)}" for name, text in value.items()]
         return _block("{", entries, "}", indent)
+    if isinstance(value, list):  # An observation's, which may hold texts among its numbers.
+        if indent + len(repr(value)) < _WIDTH - 20:
+            return repr(value)
+        if any(isinstance(each, str) for each in value):
+            return _block("[", list(map(repr, value)), "]", indent)
+        return f"[\n{_filled(repr(value)[1:-1], indent + 4)}\n{' ' * indent}]"
     if not isinstance(value, tuple):
         return {math.inf: "np.inf", -math.inf: "-np.inf"}.get(value, repr(value))
     if not isinstance(value[0], float | str):
-        return _block("[", [_call(part, indent + 4) for part in value], "]", indent)
+        write = _code if isinstance(value[0], Mapping) else _call
+        return _block("[", [write(part, indent + 4) for part in value], "]", indent)
     if len(value) <= 4:
         return f"({', '.join(_code(each, indent) for each in value)})"
     return f"[\n{_filled(', '.join(map(repr, value)), indent + 4)}\n{' ' * indent}]"

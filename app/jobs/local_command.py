@@ -40,6 +40,14 @@ def advice(
     return f"To run it on your own computer, {first}use: {shlex.join(words)}"
 
 
+def fit_advice(free: Sequence[str]) -> str:
+    words = ["mpcm", "fit", "model.toml", *(["--free", *free] if free else [])]
+    return (
+        "To run it on your own computer, download the script, or save the model beside its data "
+        f"and use: {shlex.join(words)}"
+    )
+
+
 def _as_example(model: Model) -> list[str] | None:
     """An example's name and `--set` flags, if the model differs from it in values alone."""
     values = {parameter.name: parameter.value for parameter in model.parameters}

@@ -21,6 +21,7 @@ class Step:
     settings: Mapping[str, Any] = field(default_factory=dict)
     plot: str = "density"  # the slot of the plot that the words are about
     pinned: Callable[[], Model] | None = None  # solved as its own [run] table says
+    fits: bool = False  # whether the Fit view fits the model as the step opens
 
     @property
     def paragraphs(self) -> list[str]:

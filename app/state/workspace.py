@@ -1,7 +1,8 @@
 """Everything that a visitor has chosen: the single source of truth for a page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields as dataclass_fields
+from dataclasses import replace
 from typing import Any
 
 import param
@@ -13,6 +14,7 @@ from mpcm_core.model import fields, limits
 
 from ..jobs.distribution import CURVES
 from .first_plots import FIRST_PLOTS
+from .fit_choices import FitChoices
 from .lesson_steps import LESSONS
 
 TABS = ("density", "paths", "heat", "moments", "quantities", "lorenz", "tail", "rule")
@@ -37,7 +39,7 @@ _PLAYBACK = ("time", "playing", "speed", "zoom")
 LESSON_FIELDS = ("lesson", "step", "set_aside")
 FIELDS = (
     "model", "example", "method", *SETTINGS, "t_end", "compare_runs", *_DISPLAY, "view", "sweep",
-    "study", *_PLAYBACK, "pinned", "presenting", "sliders", *LESSON_FIELDS,
+    "study", *_PLAYBACK, "pinned", "presenting", "sliders", "fit", *LESSON_FIELDS,
 )  # fmt: skip
 MOST_SLIDERS = 6
 MOST_QUANTITIES = 4
@@ -80,6 +82,7 @@ class Workspace(param.Parameterized):
 
     sweep = param.String("", doc="What the Sweep view varies and shows; see sweep_choices.py.")
     study = param.String("convergence", doc="The one that the Studies view runs.")
+    fit: Any = param.Parameter(None, doc="What the Fit view frees and shows; see fit_choices.py.")
 
     time = param.Number(0.0, doc="Reported on pause and scrub; it lags while playing.")
     playing = param.Boolean(True)
@@ -126,6 +129,12 @@ class Workspace(param.Parameterized):
         """As `open`, for an edit of the present model, which therefore replaces nothing."""
         self.param.update(self._opening(model, example, values, arriving=False))
 
+    def observe(self, observations: Iterable[Mapping[str, Any]]) -> None:
+        """Give the model other observations, which Reset then keeps."""
+        model = replace(self.model, observations=observations)
+        self.origin, self._arrived = replace(self.origin, observations=model.observations), False
+        self.change(model=model, example="")
+
     def bring_back(self) -> None:
         """Undo the opening that replaced the visitor's own model."""
         if self.replaced:
@@ -160,7 +169,7 @@ class Workspace(param.Parameterized):
             "zoom": None,
             "locked": None,
         }
-        checked = self._checked(start | values)
+        checked = self._checked(start | ({"fit": None} if arriving else {}) | values)
         if arriving:
             checked["arrivals"] = self.arrivals + 1
             # A lesson sets the work aside by itself.
@@ -341,6 +350,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     ).strip(),
     "view": lambda value: fields.text(value, "The view", ("view",), 40),
     "sweep": lambda value: fields.text(value, "The sweep", ("sweep",), 1000),
+    "fit": lambda value: FitChoices.read(value).stored,
     "study": lambda value: fields.choice(value, "The study", ("study",), STUDIES),
     "time": lambda value: fields.number(value, "The time shown", ("time",), low=0.0),
     "speed": _speed,

@@ -35,6 +35,7 @@ _KINDS = {
     "gif": "GIF",
     "html": "HTML",
     "py": "Python",
+    "toml": "TOML",
 }
 _FIGURE = ("svg", "png", "csv")
 # The offer for each of Explore's plots, where it has another name.
@@ -131,7 +132,8 @@ class ExportDialog(Viewer):
         workspace = self._state.workspace
         if view := self._charted():
             label, kinds = view.downloadable()
-            return [Offer(_CHART, label, "The points so far", kinds)] if kinds else []
+            detail = getattr(view, "download_detail", "The points so far")
+            return [Offer(_CHART, label, detail, kinds)] if kinds else []
         stems = {
             "explore": [_STEMS.get(workspace.tab, workspace.tab)],
             "compare": ["histograms", "differences"],

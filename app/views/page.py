@@ -35,7 +35,7 @@ from .shell import Action, Shell, View
 from .template_view import TemplateView
 
 
-# These three need SciPy, pandas or HoloViews, for whose import a first start does not wait.
+# These need SciPy, pandas or HoloViews, for whose import a first start does not wait.
 def _editor(state: PageState) -> Viewer:
     from .editor import Editor
 
@@ -54,6 +54,12 @@ def _sweep(state: PageState) -> Viewer:
     return Sweep(state)
 
 
+def _fit(state: PageState) -> Viewer:
+    from .fit import Fit
+
+    return Fit(state)
+
+
 # In the order of the header. The first view is the one that a visitor sees first.
 VIEWS = {
     "explore": View("Explore", Explore),
@@ -62,6 +68,7 @@ VIEWS = {
     "gallery": View("Gallery", Gallery, controls=False, manual="gallery.md"),
     "studies": View("Studies", _studies, manual="paper.md"),
     "sweep": View("Sweep", _sweep, manual="sweeps.md"),
+    "fit": View("Fit", _fit, controls=False, manual="fitting.md#the-fit-view"),
 }
 ACTIONS = {
     "lessons": Action("Lessons", LessonsDialog),

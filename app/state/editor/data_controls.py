@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from mpcm_core.io.data import Reading, checked_levels
+from mpcm_core.io.data import Question, Reading, checked_levels
 
-from ..control import Control
+from ..control import Control, Fault
 from .data_jobs import Contents, Selection
 from .texts import read_number, text_of
 
@@ -36,13 +36,15 @@ _PLEASE = {
 _CHOOSE = {"": "Choose…"}
 
 
-def request_for(key: str) -> str:
-    """What the dialog asks the user to do about a `Question`."""
-    return _PLEASE[key]
-
-
 def order_text(levels: Sequence[str]) -> str:
     return " < ".join(levels)
+
+
+def as_fault(question: Question) -> Fault:
+    """What a dialog asks the user to do about a question, beside the control that answers it."""
+    draft = order_text(question.offer) if question.key == "levels" else None
+    message = f"{question.doubt} {_PLEASE.get(question.key, question.remedy)}"
+    return Fault(f"data.{question.key}", message, draft)
 
 
 def codes_text(codes: Sequence[str | float]) -> str:

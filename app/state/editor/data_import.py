@@ -13,14 +13,14 @@ from ...jobs.visit import Job, Visit
 from ..control import Control, Fault
 from ..notice import explain
 from . import data_jobs
-from .data_controls import codes_text, for_another_column, order_text, reading_controls, request_for
+from .data_controls import as_fault, codes_text, for_another_column, reading_controls
 from .data_jobs import Contents, Loaded, Preview, Selection
 from .draft import Draft, SubsystemRow
 from .splitting import split
 from .texts import UNIT, is_infinite, read_number, text_of
 
 # Work on a file with more bytes than this gives way to other visitors' solves.
-_LARGE = 2**20
+LARGE = 2**20
 # A density of fewer rows than this shows where most of them lie.
 _FEW = 20
 
@@ -189,7 +189,7 @@ class DataImport:
             self._job.cancel()
         self.busy, self.problem, self.fault, self.question = doing, "", None, None
         if work:
-            later = len(self._content) > _LARGE
+            later = len(self._content) > LARGE
             self._job = self._visit.submit(
                 *work, on_item=self._receive, on_error=self._fail, later=later
             )
@@ -223,9 +223,7 @@ class DataImport:
         if isinstance(error, Question):
             self.question = error
             self._asked.add(error.key)
-            draft = order_text(error.offer) if error.key == "levels" else None
-            message = f"{error.doubt} {request_for(error.key)}"
-            self.fault = Fault(f"data.{error.key}", message, draft)
+            self.fault = as_fault(error)
         else:
             self.problem = explain(error)
         if self.contents == Contents():  # Nothing in it can be chosen, so it need not be kept.

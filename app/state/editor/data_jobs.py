@@ -1,9 +1,10 @@
 """Reading a data file and fitting a density to it. This runs in other processes."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 from mpcm_core import ModelError
@@ -81,10 +82,12 @@ class Preview:
     codes: tuple[float, ...] = ()
 
 
-def _guess_columns(sheet: Sheet, subsystem: str) -> tuple[str, str | None]:
+def guess_columns(
+    sheet: Sheet, subsystem: str, taken: Collection[str] = ()
+) -> tuple[str, str | None]:
     """A likely column of samples, and the counts if the sheet is a frequency table."""
-    names = [name for name in sheet.names if sheet.names.count(name) == 1][:MOST_COLUMNS]
-    names = names or list(sheet.names)
+    names = [name for name in sheet.names if sheet.names.count(name) == 1 and name not in taken]
+    names = names[:MOST_COLUMNS] or list(sheet.names)
     column = min(
         names,
         key=lambda name: (
@@ -107,7 +110,7 @@ def _completed(selection: Selection, sheet: Sheet, subsystem: str) -> Selection:
         with suppress(ModelError):
             first, second = table_columns(sheet)
     elif not first:
-        first, counts = _guess_columns(sheet, subsystem)
+        first, counts = guess_columns(sheet, subsystem)
         second = second or counts
     reading = replace(selection.reading, column=first, weights=second)
     return replace(selection, kind=kind, reading=reading)
@@ -123,13 +126,10 @@ def _columns(sheet: Sheet) -> dict[str, str]:
     }
 
 
-def read(
-    content: bytes, selection: Selection, subsystem: str, domain: Domain, room: int, *, stop: Stop
-) -> Iterator[tuple[Contents, Selection] | Loaded]:
-    """Yield what the file holds, as it becomes known, and then the selected data.
-
-    `room` is the most groups that a split may give.
-    """
+def browse(
+    content: bytes, selection: Selection, completed: Callable[[Selection, Sheet], Selection]
+) -> Generator[tuple[Contents, Selection], None, tuple[Sheet, Selection]]:
+    """Yield what a file holds, as it becomes known. `completed` guesses what is not chosen."""
     file = DataFile(content)
     sheets = {name: name + " (hidden)" * hidden for name, hidden in file.sheets.items()}
     contents = Contents(sheets)
@@ -137,20 +137,32 @@ def read(
         yield contents, selection
     chosen, sheet = file.choose(selection.reading.sheet, None)
     selection = replace(selection, reading=replace(selection.reading, sheet=chosen or None))
-    selection = _completed(selection, sheet, subsystem)
-    reading, columns = selection.reading, _columns(sheet)
+    selection, columns = completed(selection, sheet), _columns(sheet)
     numeric = {name: columns[name] for name in sheet.numeric if name in columns}
     yield (contents := Contents(sheets, columns, numeric)), selection
-    if selection.kind == "table":
-        names = str(reading.column), str(reading.weights)
-        yield Loaded(read_points(sheet, names, reading.decimal), {}, False)
-        return
     if selection.filter:
         if (answers := sheet.cells(selection.filter).distinct(_MOST_ANSWERS)) is None:
             raise ModelError(
                 f"Rows can be chosen by a column with at most {_MOST_ANSWERS} answers."
             )
         yield replace(contents, answers={own: own[:120] for own in answers}), selection
+    return sheet, selection
+
+
+def read(
+    content: bytes, selection: Selection, subsystem: str, domain: Domain, room: int, *, stop: Stop
+) -> Iterator[tuple[Contents, Selection] | Loaded]:
+    """Yield what the file holds, and then the selected data.
+
+    `room` is the most groups that a split may give.
+    """
+    completed = partial(_completed, subsystem=subsystem)
+    sheet, selection = yield from browse(content, selection, completed)
+    reading = selection.reading
+    if selection.kind == "table":
+        names = str(reading.column), str(reading.weights)
+        yield Loaded(read_points(sheet, names, reading.decimal), {}, False)
+        return
     found = read_answers(sheet, reading, domain)
     groups = split_by(sheet, found, selection.split, room) if selection.split else {}
     yield Loaded(found.sample, groups, found.by_domain)

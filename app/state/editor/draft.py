@@ -24,6 +24,7 @@ from mpcm_core.model import (
 from .texts import (
     as_argument,
     is_infinite,
+    measured,
     mentioned,
     read_end,
     read_number,
@@ -273,7 +274,10 @@ class Draft:
         return {row.symbol for kind in NAMED for row in getattr(self, kind)}
 
     def without(self, kind: str, row_id: str) -> "Draft":
-        """The draft without a row. A subsystem takes its interactions along; the last one stays."""
+        """The draft without a row.
+
+        A subsystem takes its interactions and observations along; the last one stays.
+        """
         if kind == "subsystems" and len(self.subsystems) == 1:
             return self
         draft = self._with_rows(kind, (row for row in getattr(self, kind) if row.id != row_id))
@@ -283,7 +287,9 @@ class Draft:
                 for row in self.interactions
                 if row_id not in row.members
             )
-            draft = draft._with_rows("interactions", kept)
+            gone = {row.symbol for row in self.subsystems if row.id == row_id}
+            observed = (own for own in self.observations if not gone & _subjects(own))
+            draft = draft._with_rows("interactions", kept)._with_rows("observations", observed)
         return draft._renamed()
 
     def formulas(self) -> Iterator[tuple[str, str]]:
@@ -295,7 +301,9 @@ class Draft:
                         yield key(kind, row, field), getattr(row, field)
 
     def mentions(self) -> set[str]:
-        return {name for _, text in self.formulas() for name in mentioned(text)}
+        observed = (own.get("quantity", "") for own in self.observations)
+        texts = *(text for _, text in self.formulas()), *observed
+        return {name for text in texts for name in mentioned(text)}
 
     def merged(self, before: "Draft", after: "Draft") -> "Draft":
         """This draft, with the changes that were made elsewhere from `before` to `after`."""
@@ -311,7 +319,22 @@ class Draft:
         for new in after.parameters:
             if not before.row("parameters", new.id):
                 draft = draft.with_parameter(new.symbol, new.value)
-        return draft
+        return draft if before.observations == after.observations else draft._observing_as(after)
+
+    def _observing_as(self, other: "Draft") -> "Draft":
+        """With the observations of a draft whose rows may have other names, or be gone here."""
+
+        def moves(kinds: tuple[str, ...]) -> dict[str, str]:
+            rows = ((row, self.row(kind, row.id)) for kind in kinds for row in getattr(other, kind))
+            return {theirs.symbol: ours.symbol for theirs, ours in rows if ours}
+
+        groups, named = moves(("subsystems",)), moves(NAMED)
+        gone = {row.symbol for row in other.subsystems} - groups.keys()
+        kept = (own for own in other.observations if not gone & _subjects(own))
+        kept = (_followed(own, ("subsystems",), groups, with_subsystems_renamed) for own in kept)
+        return self._with_rows(
+            "observations", (_followed(own, NAMED, named, substituted) for own in kept)
+        )
 
     def _with_rows(self, kind: str, rows: Iterable[Any]) -> "Draft":
         changes: dict[str, Any] = {kind: tuple(rows)}
@@ -350,6 +373,13 @@ class Draft:
                 symbol = {"symbol": wanted[row.symbol]} if kind in kinds else {}
                 draft = draft.with_row(kind, row, **texts, **symbol)
         return draft
+
+
+def _subjects(observation: Observation) -> set[str]:
+    """The subsystems that an observation is about."""
+    if "quantity" in observation:
+        return measured(observation["quantity"])
+    return {observation["subsystem"]}
 
 
 def _followed(

@@ -51,6 +51,11 @@ def blank_model() -> Model:
     return Model([Subsystem("group 1", 1.0, mass=1.0)], title="My model", run=run)
 
 
+def _about_files(model: Model) -> str:
+    names = dict.fromkeys(quote(own.file) for own in model.observations if own.file)
+    return f" The Fit view asks for its data: {', '.join(names)}." if names else ""
+
+
 class Editing:
     """The workspace gets each draft that has no fault, and keeps the last such one otherwise.
 
@@ -147,11 +152,14 @@ class Editing:
         if (row := before.row(kind, row_id)) is None:
             return
         self.change(before.without(kind, row_id))
-        if kind == "subsystems" and (
-            lost := len(before.interactions) - len(self.draft.interactions)
-        ):
+        lost = [
+            f"{count} {noun}{'s' * (count > 1)}"
+            for noun in ("interaction", "observation")
+            if (count := len(getattr(before, f"{noun}s")) - len(getattr(self.draft, f"{noun}s")))
+        ]
+        if kind == "subsystems" and lost:
             self.say(
-                f"Removed {quote(row.name)}, and with it {lost} interaction{'s' * (lost > 1)}. "
+                f"Removed {quote(row.name)}, and with it {' and '.join(lost)}. "
                 "Undo brings them back."
             )
 
@@ -163,13 +171,13 @@ class Editing:
 
         def accept(found: files.Opened) -> None:
             if isinstance(found, Model):
-                return self._replace(found, opened)
+                return self._replace(found, opened + _about_files(found))
             self.history.record(replace(self.now, run=self.run))
             workspace = self._workspace
             self.now, self._openings = Step.of(found["model"]), workspace.openings + 1
             here = {"view": workspace.view, "presenting": workspace.presenting}
             links.restore(workspace, found | here, self._visit.models)
-            self.say(opened)
+            self.say(opened + _about_files(found["model"]))
 
         def refuse(error: Exception) -> None:
             self.say(f"{quote(name)} was not opened. {explain(error)}", failed=True)

@@ -67,6 +67,11 @@ def mentioned(text: str) -> list[str]:
     return list(dict.fromkeys(spell_out(found["name"]) for found in words))
 
 
+def measured(text: str) -> set[str]:
+    """The subsystems whose quantities a formula takes."""
+    return {found["of"].strip("'\"") for found in _WORD.finditer(text) if found["of"]}
+
+
 def substituted(text: str, replacements: Mapping[str, str]) -> str:
     """A formula with some of its names replaced all at once, and brackets where they are needed."""
 

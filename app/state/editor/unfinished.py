@@ -33,7 +33,7 @@ def note(editing: Editing) -> str:
         return ""
     text = now.text if now.text_fault else None
     draft = asdict(replace(now.draft, observations=()))
-    del draft["observations"]  # The form has no fields for them, and the model brings them back.
+    draft["observations"] = [dict(own) for own in now.draft.observations]
     return json.dumps({"format": FORMAT, "of": _mark(now.model), "draft": draft, "text": text})
 
 
@@ -45,7 +45,10 @@ def resume(editing: Editing, sent: str) -> None:
         parts = json.loads(sent)
         if parts["format"] != FORMAT or parts["of"] != _mark(editing.now.model):
             return
-        editing.change(replace(_draft(parts["draft"]), observations=editing.now.draft.observations))
+        model = editing.now.model
+        observed = parts["draft"].pop("observations", model.observations)
+        checked = replace(model, observations=observed).observations
+        editing.change(replace(_draft(parts["draft"]), observations=checked))
         if isinstance(parts["text"], str):
             editing.type("text", parts["text"])
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError):

@@ -16,7 +16,6 @@ from ...jobs.limits import Limits
 from ..links import check_size
 
 PIECE = 2**19  # bytes
-_SIZE_CHECKS = {"model": check_size, "data": check_data_size}
 
 
 class Receiver(NamedTuple):
@@ -54,7 +53,7 @@ class Upload:
                         size,
                     )
                     self._limits.check_upload(size)
-                    _SIZE_CHECKS[purpose](size)
+                    (check_size if purpose == "model" else check_data_size)(size)
                     if size <= 0:
                         raise ModelError("It is empty.")
                 case {"token": self.token, "offset": self.received, "piece": piece} if self.token:

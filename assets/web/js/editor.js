@@ -34,7 +34,7 @@ function base64(blob) {
 }
 
 // The other half is app/state/editor/upload.py.
-function sendFiles(root, editor, send, on) {
+export function sendFiles(root, editor, send, on) {
   let sending = null
   root.addEventListener("change", ({target}) => {
     const file = target.type === "file" && target.files[0]
@@ -54,7 +54,7 @@ function sendFiles(root, editor, send, on) {
   })
 }
 
-function followFocus(root, editor, on) {
+export function followFocus(root, editor, on) {
   let last = editor.dataset.focus
   on("update", () => {
     if (editor.dataset.focus === last) return
@@ -69,7 +69,7 @@ function followFocus(root, editor, on) {
   })
 }
 
-function followDialog(root, send, on) {
+export function followDialog(root, send, on) {
   const dialog = root.querySelector("dialog")
   let shown = false
   dialog.addEventListener("close", () => dialog.dataset.open && !dialog.open && send("data.close", ""))

@@ -1,7 +1,7 @@
 """Fitting a model's parameters to surveys and time series, by maximum likelihood."""
 
 from .accuracy import first_method
-from .clock import UNITS, Calendar, as_date
+from .clock import UNITS, Calendar, as_date, calendar_of
 from .data import Survey, TimeSeries, open_observation, own_data
 from .digest import Bars, Digest, Overlay, Points, Trace
 from .evidence import MAX_WAVES, gather
@@ -24,6 +24,7 @@ __all__ = [
     "TimeSeries",
     "Trace",
     "as_date",
+    "calendar_of",
     "default_starts",
     "first_method",
     "fit",

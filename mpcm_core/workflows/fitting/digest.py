@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from hashlib import sha256
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from .problem import Problem
 from .terms import Series, Term, Wave
 
 _POINTS = 120  # of a curve
+_TAIL = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,14 @@ class Bars:
     mean: float
     count: int  # of its rows
     term: Wave | None
+
+    @cached_property
+    def bulk(self) -> tuple[float, float]:
+        """The ends of its bars, without the few exact answers that lie far out."""
+        below = np.append(0.0, np.cumsum(self.heights * np.diff(self.edges)))
+        first, last = np.searchsorted(below, below[-1] * np.array([_TAIL, 1 - _TAIL]))
+        ends = self.edges[[max(first - 1, 0), last] if self.cuts is None else [0, -1]]
+        return float(ends[0]), float(ends[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,10 +143,10 @@ class Digest:
         return [own for own in self.data if isinstance(own, Bars) and own.subsystem == subsystem]
 
     def span(self, subsystem: str) -> tuple[float, float]:
-        """States that hold all waves of a subsystem, with a margin where the domain has room."""
+        """States that hold the bulk of a subsystem's waves, with a margin where there is room."""
         waves = self.waves(subsystem)
-        low, high = min(own.edges[0] for own in waves), max(own.edges[-1] for own in waves)
-        domain, margin = self.model.domains[self.model.index(subsystem)], (high - low) / 20
+        low, high = min(own.bulk[0] for own in waves), max(own.bulk[1] for own in waves)
+        domain, margin = self.model.domains[self.model.index(subsystem)], (high - low) / 10
         if all(own.cuts is not None for own in waves):
             margin = 0.0
         return min(low, max(low - margin, domain.low)), max(high, min(high + margin, domain.high))

@@ -1,7 +1,7 @@
 """What a fitted model says of other times, with the errors that its estimates leave.
 
-A number g of the solution has the variance ∇gᵀ C ∇g, where C is the estimates' covariance: the delta
-method. The slopes ∇g come from two solves for each free parameter, and serve for every number.
+A number g of the solution has the variance ∇gᵀ C ∇g, where C is the estimates' covariance. This is
+the delta method. Two solves for each free parameter give the slopes ∇g of every number.
 """
 
 from collections.abc import Callable, Sequence
