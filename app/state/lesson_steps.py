@@ -4,11 +4,13 @@ tests/app/state/test_lessons.py checks every number in these words against the s
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
 
 from mpcm_core import Interaction, Model, Parameter, Run, Subsystem
+
+from ..jobs.fit_examples import fit_example
 
 
 @dataclass(frozen=True, eq=False)
@@ -298,5 +300,90 @@ _AGENTS = Lesson(
     ),
 )
 
+
+@cache
+def _outbreak(days: int | None = None) -> Model:
+    """The influenza example, with the data of its first days only if they are given."""
+    model = fit_example("influenza")
+    (cases,) = model.observations
+    first = cases.changed(times=cases["times"][:days], values=cases["values"][:days])
+    return replace(model, observations=(first,))
+
+
+def _fit_step(
+    title: str, text: str, days: int | None = None, fits: bool = True, **fit: Any
+) -> Step:
+    settings = {"view": "fit", "fit": fit}
+    return Step(title, text, partial(_outbreak, days), settings, "view_fit", fits=fits)
+
+
+_FITTING = Lesson(
+    "Does the model explain the data?",
+    "A real outbreak: the best values, how sure they are, and where the model fails.",
+    (
+        _fit_step(
+            "Data, and a guess",
+            """In 1978, influenza swept through a school of 763 boys. The dots count those in bed
+            on each day. The line is a model in which the ill infect the healthy at the rate
+            contagion, and get well at the rate recovery.
+
+            The log-likelihood, above the plot, says how probable the dots are if the line is
+            right. Higher is better, and our guess gets −89.7. Move both sliders. Can you
+            beat −70?""",
+            fits=False,
+        ),
+        _fit_step(
+            "Let the computer climb",
+            """Fit does what you did: it moves the sliders until the log-likelihood can rise no
+            further. It starts from several places, in case there is more than one hill.
+
+            The top is at −59.7, with contagion = 1.67 and recovery = 0.44. So a boy was ill for
+            about 2.3 days, and at first each case caused 3.8 more.""",
+        ),
+        _fit_step(
+            "How sure are those values?",
+            """A profile holds one parameter at each value, and lets the other do its best to make
+            up. The steeper it falls, the better the data pin that parameter down.
+
+            The band holds the values that the data do not rule out: for recovery, 0.41 to 0.48.
+            If the model is right, 95% of such intervals hold the true value. A flat profile would
+            mean that the data say nothing about it.""",
+            plot="profiles",
+        ),
+        _fit_step(
+            "What is left over",
+            """A residual is the gap between a dot and the line, in units of the usual gap. If the
+            model caught all but chance, they would show no pattern.
+
+            None is large here, but the last 4 are all below the line: the real outbreak ended
+            faster than this model can. On day 14 it expects 25 boys in bed, and there were 4. The
+            best fit need not be a true one.""",
+            plot="residuals",
+        ),
+        _fit_step(
+            "Is a parameter worth having?",
+            """Now recovery is unticked, and stays at our guess of 0.3. Freeing a parameter never
+            makes a fit worse, so a fair comparison has to charge for it. AIC does, and lower is
+            better.
+
+            This model's AIC is 159.8, and with recovery free it is 125.3. A gap under 2 would
+            mean little. This one leaves no doubt.""",
+            fixed=("recovery",),
+        ),
+        _fit_step(
+            "A forecast is the harder test",
+            """Suppose that it is day 7, and fit only what is known by then. The band shows how far
+            the curve could move, given how sure the two rates are.
+
+            For day 10 it runs from 74 to 144 boys, and there were 128. For day 14 it runs from 11
+            to 34, and there were 4. A band allows for uncertain parameters, and not for a model
+            that is wrong.""",
+            days=7,
+            plot="forecast",
+            ahead=7,
+        ),
+    ),
+)
+
 # Links hold these names.
-LESSONS = {"equation": _EQUATION, "mass": _MASS, "agents": _AGENTS}
+LESSONS = {"equation": _EQUATION, "mass": _MASS, "agents": _AGENTS, "fitting": _FITTING}

@@ -9,6 +9,7 @@ from mpcm_core.model import fields
 
 from ..jobs.solving import Request
 from . import links
+from .fit_choices import FitChoices
 from .lesson_steps import LESSONS, Step
 from .pin import as_pin
 from .workspace import LESSON_FIELDS, SETTINGS, Workspace
@@ -16,7 +17,17 @@ from .workspace import LESSON_FIELDS, SETTINGS, Workspace
 # The query that opens a lesson, as in ?lesson=mass.
 QUERY = "lesson"
 # A step's words hold for these values. Pausing or scrubbing is part of reading it.
-_BINDING = ("model", "method", *SETTINGS, "t_end", "compare_runs", "view", "tab", "cumulative")
+_BINDING = (
+    "model",
+    "method",
+    *SETTINGS,
+    "t_end",
+    "compare_runs",
+    "view",
+    "tab",
+    "cumulative",
+    "fit",
+)
 # What belongs to the room, and so outlasts the start and the end of a lesson.
 _KEPT = ("presenting", "sliders")
 
@@ -44,7 +55,12 @@ def leave_lesson(workspace: Workspace, examples: Mapping[str, Model]) -> None:
 
 def has_strayed(workspace: Workspace) -> bool:
     """Whether the visitor has changed something that the step's words rely on."""
-    wanted = step_values(LESSONS[workspace.lesson].steps[workspace.step])
+    step = LESSONS[workspace.lesson].steps[workspace.step]
+    wanted, values = step_values(step), workspace.model.values
+    if step.fits:  # Its own fit moves the free parameters.
+        free = FitChoices.read(wanted["fit"]).free(wanted["model"])
+        fitted = wanted["model"].with_parameters(**{n: values[n] for n in free if n in values})
+        wanted = wanted | {"model": fitted}
     return any(getattr(workspace, name) != wanted[name] for name in _BINDING)
 
 

@@ -84,7 +84,8 @@ class PresentDialog(Viewer):
 
     def _presenting(self) -> dict[str, Any]:
         view = self._state.workspace.view
-        return {"presenting": True, "view": view if view in _VIEWS else _VIEWS[0]}
+        kept = view in _VIEWS or (view == "fit" and self._state.workspace.lesson)
+        return {"presenting": True, "view": view if kept else _VIEWS[0]}
 
     def _packed(self, payload: str) -> None:
         if links.fits(payload):

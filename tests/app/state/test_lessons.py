@@ -9,6 +9,7 @@ import pytest
 from mpcm_app.jobs.visit import Visit
 from mpcm_app.state import links
 from mpcm_app.state.comparison import Comparison
+from mpcm_app.state.fit.fitting import Fitting
 from mpcm_app.state.lesson_steps import LESSONS
 from mpcm_app.state.lessons import has_strayed, leave_lesson, show_step
 from mpcm_app.state.notice import notice
@@ -83,7 +84,7 @@ class Screen:
 
 def test_every_step_has_a_test_below():
     assert {name: len(lesson.steps) for name, lesson in LESSONS.items()} == {
-        "equation": 6, "mass": 5, "agents": 5,
+        "equation": 6, "mass": 5, "agents": 5, "fitting": 6,
     }  # fmt: skip
 
 
@@ -218,6 +219,65 @@ def test_from_agents_to_densities():
         step.visit.wait()
         assert step.differences.max() < 0.03
         step.says("above 0.05", "to 100,", "under 0.03")
+
+
+class FitScreen(Screen):
+    def __init__(self, number):
+        self.visit, self.workspace = Visit.local(), Workspace(load_model("left"))
+        show_step(self.workspace, "fitting", number)
+        self.fitting = Fitting(self.workspace, self.visit, lambda: None)
+        self.fitting.follow()
+        self.visit.wait()
+        self.result = self.fitting.runner.record and self.fitting.runner.record.result
+        self.text = self.unchecked = " ".join(LESSONS["fitting"].steps[number].paragraphs)
+        assert not has_strayed(self.workspace)
+
+    def says(self, *phrases):
+        super().says(*(phrase.replace("-", "−") for phrase in phrases))
+
+
+def test_does_the_model_explain_the_data():
+    with FitScreen(0) as step:
+        model = step.workspace.model
+        assert step.result is None
+        assert "1978" in model.title
+        assert model.observations[0]["quantity"].startswith("763")
+        step.says("1978", "763", f"{step.fitting.overlayer.overlay.log_likelihood:.1f}")
+        step.workspace.change(model=model.with_parameters(contagion=1.7, recovery=0.45))
+        step.visit.wait()
+        assert step.fitting.overlayer.overlay.log_likelihood > -70
+        step.says("-70")
+
+    with FitScreen(1) as step:
+        whole = step.result
+        contagion, recovery = step.workspace.model.values.values()
+        step.says(f"{whole.log_likelihood:.1f}", f"= {contagion:.2f}", f"= {recovery:.2f}")
+        step.says(f"{1 / recovery:.1f} days", f"{contagion / recovery:.1f} more")
+
+    with FitScreen(2) as step:
+        step.says("{:.2f} to {:.2f}".format(*step.result.intervals["recovery"]), "95%")
+
+    with FitScreen(3) as step:
+        (check,) = step.result.checks
+        assert np.abs(check.residuals).max() < 2
+        assert check.residuals[-4:].max() < 0 < check.residuals[-5]
+        step.says("last 4", f"day {check.at[-1]:g} it expects {check.expected[-1]:.0f}")
+        step.says(f"were {check.observed[-1]:g}")
+
+    with FitScreen(4) as step:
+        step.says(f"of {step.workspace.model.values['recovery']}.", "under 2")
+        step.says(f"is {step.result.aic:.1f}", f"is {whole.aic:.1f}")
+        step.workspace.change(model=step.workspace.model.with_parameters(recovery=0.5))
+        assert has_strayed(step.workspace)
+
+    with FitScreen(5) as step:
+        outlook = step.fitting.forecaster.outlook
+        (course,) = outlook.parts
+        step.says(f"day {outlook.known:g},")
+        for day in (10, 14):
+            low, high = (np.interp(day, course.times, end) for end in course.band[1:])
+            step.says(f"day {day} it runs from {low:.0f} to {high:.0f}")
+            step.says(f"were {check.observed[day - 1]:g}.")
 
 
 def own_work():
