@@ -20,7 +20,7 @@ from .sketch import Tick, ticks
 from .text import templates_of
 
 _TEMPLATES = templates_of("mpcm_app.charts")
-_MANY_POINTS = 150
+_MANY_POINTS, _MANY_BARS = 150, 70
 CAPTIONS = {
     "data": "The data are grey, and the model is the blue line.",
     "residuals": "In standard deviations. If the model is right, about 19 in 20 lie in the band.",
@@ -69,6 +69,7 @@ class Plot:
             for k, height in enumerate(heights.tolist())
             if height
         )
+        kind += " fit-many" * (len(heights) > _MANY_BARS)
         self.layers.append((kind, "".join(f"M{' '.join(bar)}Z" for bar in corners)))
 
     def area(self, kind: str, x: ArrayLike, low: ArrayLike, high: ArrayLike) -> None:
@@ -122,9 +123,10 @@ def _over_states(digest: Digest, wave: Bars, up: Span, y_label: str, words: str)
 
 def _series(series: Points, trace: Trace | None) -> Plot:
     term, up = series.term, _span(series.term.values, margin=0.12)
-    # The axis stands still while the model moves, unless the model would be out of sight.
-    if trace and np.mean((up[0] <= trace.values) & (trace.values <= up[1])) < 0.3:
-        up = _span(term.values, trace.values)
+    # A model that is far off must not flatten the data, unless it would be out of sight.
+    if trace and not (inside := (up[0] <= trace.values) & (trace.values <= up[1])).all():
+        near = np.clip(trace.values, 2 * up[0] - up[1], 2 * up[1] - up[0])
+        up = _span(term.values, near if inside.mean() > 0.3 else trace.values)
     words = f"{len(term.values):,} values from {term.values.min():.4g} to {term.values.max():.4g}"
     plot = _over_time(term.quantity, series.calendar, term.times[-1], up, words)
     if trace:
@@ -192,7 +194,8 @@ def profile_plot(result: FitResult, name: str) -> Plot:
     fine = np.linspace(max(across[0], values[0]), min(across[1], values[-1]), 81)
     fine = np.union1d(fine, best)
     drops = -(np.interp(fine, values, roots) ** 2)
-    depth = 1.15 * max(float(-drops.min()), 1.92)
+    at_ends = max(float(np.max(np.interp([low, high], values, roots) ** 2)), 1.92)
+    depth = 1.15 * float(np.clip(-drops.min(), at_ends, 2 * at_ends))
     words = "the estimate {}, with a 95% interval from {} to {}".format(*result.rounded(name))
     plot = Plot(name, across, (-depth, 0.08 * depth), "Value", "Log-likelihood − best", words)
     plot.note = "{1} to {2}".format(*result.rounded(name))

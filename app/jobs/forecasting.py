@@ -53,7 +53,8 @@ def forecasting(
         if not (waves := digest.waves(name)):
             continue
         if not domain.periodic:
-            observed = np.array([own.time for own in waves]), np.array([own.mean for own in waves])
+            exact = [own for own in waves if own.cuts is None]  # Intervals do not tell a mean.
+            observed = np.array([own.time for own in exact]), np.array([own.mean for own in exact])
             band = forecast.quantity(means[name])
             parts.append(Course(means[name], waves[-1].calendar, times, band, observed))
         reached = forecast.solution.only(times[-1:]).quantiles(name, [_TAIL, 1 - _TAIL])[0]

@@ -139,7 +139,8 @@ def weight(values: Any) -> int:
     if isinstance(values, Model):
         starts = (part.initial for part in values.subsystems)
         size = sum(20 * len(s.states) if isinstance(s, Table) else weight(s) for s in starts)
-        return size + weight([values.description, *((p.phi, p.rate) for p in values.interactions)])
+        rules = ((part.phi, part.rate) for part in values.interactions)
+        return size + weight([values.description, *rules, *values.observations])
     if isinstance(values, Mapping | list | tuple):
         return sum(map(weight, values.values() if isinstance(values, Mapping) else values))
     return len(values) if isinstance(values, str) else 10

@@ -39,6 +39,7 @@ def data_context(workspace: Workspace, fitting: Fitting) -> dict[str, Any]:
         "observations": [(*_described(own), own.file) for own in model.observations],
         "removed": fitting.removed and _described(fitting.removed)[0],
         "missing": fitting.files.missing(model),
+        "in_lesson": bool(workspace.lesson),
         "credit": credit(model),
         "examples": [
             (name, fit_example(name).title, about) for name, about in FIT_EXAMPLES.items()
@@ -108,6 +109,7 @@ def result_context(fitting: Fitting) -> dict[str, Any]:
         "notes": source.notes if source else (),
         "estimates": record and tables.estimates_table(record),
         "baselines": record and record.result.baselines and tables.baselines_table(record.result),
+        "compared": len(rivals) > 1,
         "rivals": rivals and tables.rivals_table(rivals, record, buttons=True),
     }
 

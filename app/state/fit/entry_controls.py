@@ -74,6 +74,13 @@ def _of_selection(entry: Entry, contents: Contents, asked: Collection[str]) -> d
     }
 
 
+def _listing_its_value(control: Control) -> Control:
+    """An observation may name a column in another spelling, or one that a new file lacks."""
+    if control.kind != "select" or control.value in control.options:
+        return control
+    return replace(control, options={control.value: control.value or "Choose…", **control.options})
+
+
 def entry_controls(
     entry: Entry, model: Model, contents: Contents, asked: Collection[str], dated: bool
 ) -> list[Control]:
@@ -87,10 +94,6 @@ def entry_controls(
         key: str, label: str, value: Any, change: Callable[[Any], Entry], **more: Any
     ) -> None:
         kind: Any = "select" if "options" in more else "text"
-        if (
-            kind == "select" and value not in more["options"]
-        ):  # A model file may spell it otherwise.
-            more["options"] = {value: value or "Choose…"} | more["options"]
         controls.append(
             Control(f"data.{key}", kind, label, value, lambda new: {"entry": change(new)}, **more)
         )
@@ -151,4 +154,4 @@ def entry_controls(
             add("counts", "Weights are", _FLAGS.get, options=_COUNTS)
         hint = "If an answer only tells its interval, their edges: 0, 10, 25, inf"
         add("edges", "Intervals", _edges, hint=hint)
-    return [*controls, *reading.values()]
+    return [_listing_its_value(own) for own in (*controls, *reading.values())]

@@ -45,11 +45,10 @@ class Bars:
 
     @cached_property
     def bulk(self) -> tuple[float, float]:
-        """The ends of its bars, without the few exact answers that lie far out."""
+        """The ends of its bars, without the few answers that lie far out."""
         below = np.append(0.0, np.cumsum(self.heights * np.diff(self.edges)))
         first, last = np.searchsorted(below, below[-1] * np.array([_TAIL, 1 - _TAIL]))
-        ends = self.edges[[max(first - 1, 0), last] if self.cuts is None else [0, -1]]
-        return float(ends[0]), float(ends[1])
+        return float(self.edges[max(first - 1, 0)]), float(self.edges[last])
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +147,7 @@ class Digest:
         low, high = min(own.bulk[0] for own in waves), max(own.bulk[1] for own in waves)
         domain, margin = self.model.domains[self.model.index(subsystem)], (high - low) / 10
         if all(own.cuts is not None for own in waves):
-            margin = 0.0
+            domain = Domain(min(own.edges[0] for own in waves), max(own.edges[-1] for own in waves))
         return min(low, max(low - margin, domain.low)), max(high, min(high + margin, domain.high))
 
     def overlay(
