@@ -56,12 +56,16 @@ def leave_lesson(workspace: Workspace, examples: Mapping[str, Model]) -> None:
 def has_strayed(workspace: Workspace) -> bool:
     """Whether the visitor has changed something that the step's words rely on."""
     step = LESSONS[workspace.lesson].steps[workspace.step]
-    wanted, values = step_values(step), workspace.model.values
-    if step.fits:  # Its own fit moves the free parameters.
-        free = FitChoices.read(wanted["fit"]).free(wanted["model"])
-        fitted = wanted["model"].with_parameters(**{n: values[n] for n in free if n in values})
-        wanted = wanted | {"model": fitted}
-    return any(getattr(workspace, name) != wanted[name] for name in _BINDING)
+    wanted = step_values(step)
+    differing = {name for name in _BINDING if getattr(workspace, name) != wanted[name]}
+    if step.fits and differing == {"model"}:  # The step's own fit moves the free parameters.
+        free = FitChoices.read(workspace.fit).free(wanted["model"])
+        return _without(workspace.model, free) != _without(wanted["model"], free)
+    return bool(differing)
+
+
+def _without(model: Model, names: tuple[str, ...]) -> dict[str, Any]:
+    return model.to_dict() | {"parameters": model.values | dict.fromkeys(names)}
 
 
 @cache

@@ -28,7 +28,7 @@ _KINDS = {"html": "Report", "toml": "Model", "py": "Script"}
 
 
 class Fit(Viewer):
-    download_detail = "The report, the fitted model, and a script that repeats the fit"
+    download_detail = "Report, fitted model and script"
 
     def __init__(self, state: PageState) -> None:
         super().__init__()

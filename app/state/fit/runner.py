@@ -161,6 +161,7 @@ class FitRunner:
             others = [own for own in self.records if self._asked not in own.questions]
             record = Record(next(self._numbers), search, digest, result, questions)
             self.records = [*others, record][-MOST_RECORDS:]
+            self._job = None  # It ends by itself.
             self._end(result.values)
         self._changed()
 
