@@ -30,7 +30,7 @@ dependencies:
   - rich>=14
   - scipy>=1.15
   - segno>=1.6
-  - shapely>=2.1
+  - shapely>=2.2
   - threadpoolctl>=3.5
   - tomli-w>=1.2
   - tornado>=6.5

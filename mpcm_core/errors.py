@@ -1,10 +1,11 @@
 """The errors that the library raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any, Protocol
 
 Place = tuple[str | int, ...]
+_MOST_OFFERED = 100
 
 
 class ModelError(ValueError):
@@ -63,6 +64,12 @@ def quote(text: object, limit: int = 60) -> str:
     return f'"{line[:limit]}…"' if len(line) > limit else f'"{line}"'
 
 
+def quote_some(texts: Sequence[str], most: int = 8) -> str:
+    """The first few of a user's texts, and how many more there are."""
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(map(quote, texts[:most])) + more
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists the known names."""
     names = {name.casefold(): name for name in known}
@@ -70,4 +77,7 @@ def suggest(word: object, known: Iterable[str]) -> str:
         return f"Did you mean {quote(names[close[0]])}?"
     if not names:
         return "There are none to choose from."
-    return f"Choose from: {', '.join(names.values())}."
+    listed = list(names.values())
+    return (
+        f"Choose from: {', '.join(listed[:_MOST_OFFERED])}{', …' * (len(listed) > _MOST_OFFERED)}."
+    )

@@ -2,17 +2,20 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import ModelError, quote, suggest
-from ..model import MAX_FILE_BYTES, Domain, Model, Observation, Table, read_parts, read_toml
+from ..model import MAX_FILE_BYTES, Domain, Model, Observation, Places, Table, read_parts, read_toml
 from ..model.samples import Fit
 from .files import read_bytes, write_bytes
+
+if TYPE_CHECKING:
+    from .places import FoundPlaces
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries assets/examples inside this package; a checkout keeps it at the top.
@@ -41,19 +44,44 @@ def example_names() -> tuple[str, ...]:
     return tuple(name for names in EXAMPLE_GROUPS.values() for name in names)
 
 
-def _load_file(path: Path, fits: list[Fit] | None = None) -> Model:
-    def read_data(entry: dict[str, Any], domain: Domain) -> Table:
-        from .data import read_initial  # Most models never need its imports.
+@dataclass
+class _Files:
+    """The files beside a model. Reports go to the lists, or else become warnings."""
 
-        fit = read_initial(entry, domain, path.parent)
-        if fits is not None:
-            fits.append(fit)
+    folder: Path
+    fits: list[Fit] | None
+    found: "list[FoundPlaces] | None"
+    left_out: tuple[str, ...] = ()
+
+    def places(self, entry: Mapping[str, Any], taken: Collection[str]) -> Places:
+        from .places import read_places  # Most models never need its imports.
+
+        found = read_places(entry, self.folder, taken)
+        self.left_out = found.left_out
+        if self.found is not None:
+            self.found.append(found)
+        elif found.warnings:
+            warnings.warn(f"[places]: {' '.join(found.warnings)}", stacklevel=2)
+        return found.places
+
+    def initial(
+        self, entry: dict[str, Any], domain: Domain, places: Places | None
+    ) -> Table | Mapping[str, Table]:
+        from .data import read_initial
+
+        fit = read_initial(entry, domain, self.folder, places, self.left_out)
+        if self.fits is not None:
+            self.fits.append(fit)
         elif fit.warning:
             warnings.warn(f"{entry.get('samples') or entry['table']}: {fit.warning}", stacklevel=2)
-        return fit.table
+        return fit.by_place or fit.table
 
+
+def _load_file(
+    path: Path, fits: list[Fit] | None = None, places: "list[FoundPlaces] | None" = None
+) -> Model:
     document = read_toml(read_bytes(path, MAX_FILE_BYTES, "model file"))
-    parts, folder = read_parts(document, read_data), path.parent.absolute()
+    parts, folder = read_parts(document, _Files(path.parent, fits, places)), path.parent.absolute()
     observations = [
         Observation(entry, folder) if isinstance(entry, Mapping) else entry
         for entry in parts.observations
@@ -66,10 +94,16 @@ def _load_example(name: str) -> Model:
     return _load_file(EXAMPLES / f"{name}.toml")
 
 
-def load_model(source: str | os.PathLike[str], *, fits: list[Fit] | None = None) -> Model:
+def load_model(
+    source: str | os.PathLike[str],
+    *,
+    fits: list[Fit] | None = None,
+    places: "list[FoundPlaces] | None" = None,
+) -> Model:
     """The example of that name, or else the model file at that path.
 
     Rows that a data file loses are warned of, unless `fits` is a list to take the full reports.
+    `places` does the same for a map and for tables of places and links.
     """
     if isinstance(source, str) and source in example_names():
         return _load_example(source)
@@ -80,7 +114,7 @@ def load_model(source: str | os.PathLike[str], *, fits: list[Fit] | None = None)
             f"{quote(source, 200)} is neither a file nor an example. "
             f"{suggest(Path(source).stem, example_names())}"
         )
-    return _load_file(Path(source), fits)
+    return _load_file(Path(source), fits, places)
 
 
 def _seen_from(folder: Path, observation: Observation) -> Observation:
@@ -95,7 +129,13 @@ def _seen_from(folder: Path, observation: Observation) -> Observation:
 def save_model(model: Model, path: Path) -> None:
     """Write a model file, from which the files of its observations are still found."""
     observations = tuple(_seen_from(path.parent, each) for each in model.observations)
-    write_bytes(path, replace(model, observations=observations).to_toml().encode())
+    content = replace(model, observations=observations).to_toml().encode()
+    if len(content) > MAX_FILE_BYTES:
+        raise ModelError(
+            f"With its data inside, the model takes {len(content) / 2**20:.1f} MB, and one above "
+            f"{MAX_FILE_BYTES // 2**20} MB cannot be opened. Keep the data in their own files."
+        )
+    write_bytes(path, content)
 
 
 def example_title(name: str) -> str:

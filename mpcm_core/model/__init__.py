@@ -26,7 +26,7 @@ from .parts import (
 )
 from .place_initials import PlaceInitials, mixed
 from .place_values import alike
-from .places import Places
+from .places import PLACE_FILES, PLACE_KEYS, Places
 from .quantities import OVER_PLACES, QUANTITIES, Quantity
 from .rules import Rule, make_rule
 from .run_settings import register_method
@@ -52,6 +52,8 @@ __all__ = [
     "NOISES",
     "OVER_PLACES",
     "PARTNER_PLACES",
+    "PLACE_FILES",
+    "PLACE_KEYS",
     "QUANTITIES",
     "Context",
     "Domain",

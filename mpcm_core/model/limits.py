@@ -29,6 +29,8 @@ MAX_LINKS = 500_000  # in links, and in one_way
 MAX_PLACE_VALUES = 64
 MAX_PLACE_NAME_LENGTH = 200
 MAX_CORNERS = 200_000  # in all outlines together
+MAX_MAP_BYTES = 64 * 2**20
+MAX_MAP_CORNERS = 2_000_000  # in a file, before it is simplified
 # An initial density that differs between places is sampled at so many states in all. If that
 # cannot hold it, it is resolved in each place by itself, in at most so many.
 MAX_SAMPLED = 2**25

@@ -1,7 +1,7 @@
 """Places as they are written in `[places]`, and the checks on them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ Link = tuple[str, str, float]
 Value = tuple[float, ...] | float | str
 
 PLACE_KEYS = ("names", "links", "one_way", "values", "grid", "periodic", "outlines")
+PLACE_FILES = ("map", "table", "link_table")
 COORDINATES = ("east", "north")
 
 
@@ -212,6 +213,22 @@ class Places:
             raise ModelError(f"There is no place {quote(text)}. {suggest(text, self.names)}")
         return self._numbers[text]
 
+    def with_links(
+        self, links: Sequence[Sequence[Any]] = (), one_way: Sequence[Sequence[Any]] = ()
+    ) -> "Places":
+        """With more links. Each takes the place of one that is listed for the same direction."""
+        new: set[tuple[str, str]] = set()
+        links = _links(links, "links", self._numbers, new)
+        one_way = _links(one_way, "one_way", self._numbers, new)
+        both, single = [], [link for link in self.one_way if (link[0], link[1]) not in new]
+        for first, second, weight in self.links:
+            ways = [way for way in ((first, second), (second, first)) if way not in new]
+            if len(ways) == 2:
+                both.append((first, second, weight))
+            else:
+                single += [(*way, weight) for way in ways]
+        return replace(self, links=[*both, *links], one_way=[*single, *one_way])
+
     @cached_property
     def network(self) -> Links:
         """Every link, once for each direction."""
@@ -262,4 +279,17 @@ def checked_places(entry: object) -> Places | None:
     """`Places` from the table `[places]`, which names no file."""
     if entry is None or isinstance(entry, Places):
         return entry
-    return Places(**fields.table(entry, "[places]", ("places",), PLACE_KEYS))
+    keys = fields.table(entry, "[places]", ("places",), (*PLACE_KEYS, *PLACE_FILES, "name"))
+    for key in keys.keys() & PLACE_FILES:
+        raise ModelError(
+            f"[places]: {key} names a file, which only a model opened from disk may do. Upload "
+            "it in the editor, or put it inside the model with `mpcm check MODEL --out FILE`.",
+            _at(key),
+        )
+    if "name" in keys:
+        raise ModelError(
+            "[places]: name says what names the places in a map or a table, and there is neither. "
+            "For a list, write names.",
+            _at("name"),
+        )
+    return Places(**keys)

@@ -1,25 +1,39 @@
 """A model's parts, to and from the plain tables of a model file."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 from ..errors import ModelError, Place, quote
+from ..formula import spell_out
 from . import fields, structure
 from .domain import Domain, checked_domain
 from .observations import READING_KEYS
 from .parts import Initial, Interaction, Parameter, Run, Subsystem, Table
-from .places import Places
+from .places import PLACE_FILES, Places, checked_places
 from .run_settings import setting_names
 
 FORMAT = 1
 _TOP_KEYS = ("format", "title", "description", "parameters", "subsystem", "interaction", "run")
 _DEFINITIONS = ("noise", "quantities")
 _PLACE_KEYS = ("partner_from", "to", "preference")
-_DATA_KEYS = ["samples", "smoothing", "table", *READING_KEYS]
+_DATA_KEYS = ["samples", "smoothing", "place", "table", *READING_KEYS]
 
-# Turns `initial = { samples = ... }` or `{ table = ... }` into a table on the given domain.
-DataReader = Callable[[dict[str, Any], Domain], Table]
+# Turns `initial = { samples = ... }` or `{ table = ... }` into a table on the given domain, or into
+# one for each place.
+DataReader = Callable[[dict[str, Any], Domain], Table | Mapping[str, Table]]
+
+
+class Files(Protocol):
+    """Reads the files that a model names."""
+
+    def places(self, entry: Mapping[str, Any], taken: Collection[str]) -> Places:
+        """The places of a map or of tables. No value of theirs may have a name that is `taken`."""
+
+    def initial(
+        self, entry: dict[str, Any], domain: Domain, places: Places | None
+    ) -> Table | Mapping[str, Table]: ...
 
 
 class Parts(NamedTuple):
@@ -65,7 +79,7 @@ def _initial_table(
     place: Place,
     read_data: DataReader | None,
     parameters: Sequence[Parameter],
-) -> Table:
+) -> Table | Mapping[str, Table]:
     what, here = f"{what}: initial", (*place, "initial")
     points = ("states", "densities")
     entry = fields.table(block["initial"], what, here, (*_DATA_KEYS, *points, "note", "size"))
@@ -98,6 +112,8 @@ def _by_place(
     entries = fields.table(block["initial"], about, here, ["by_place"])["by_place"]
     if not isinstance(entries, Mapping):
         raise ModelError(f"{about}: by_place must give a density for each place's name.", here)
+    if any(isinstance(entry, Mapping) and "place" in entry for entry in entries.values()):
+        raise ModelError(f"{about}: give either by_place, or samples with place.", here)
     return {
         name: _initial_table(
             {**block, "initial": entry}, f"{what} in {quote(name)}", place, read_data, parameters
@@ -138,8 +154,17 @@ def _run(entry: object) -> Run:
     return Run(block.pop("t_end", Run.t_end), block.pop("method", Run.method), block)
 
 
-def read_parts(document: Mapping[str, Any], read_data: DataReader | None = None) -> Parts:
-    """The parts that a file's tables describe. Without `read_data`, data files are refused."""
+def _places(document: Mapping[str, Any], files: Files) -> Places | None:
+    entry = document.get("places")
+    if not isinstance(entry, Mapping) or entry.keys().isdisjoint(PLACE_FILES):
+        return checked_places(entry)
+    tables = (document.get(key) for key in ("parameters", *_DEFINITIONS))
+    taken = {spell_out(name) for own in tables if isinstance(own, Mapping) for name in own}
+    return files.places(entry, taken)
+
+
+def read_parts(document: Mapping[str, Any], files: Files | None = None) -> Parts:
+    """The parts that a file's tables describe. Without `files`, those that it names are refused."""
     # The version comes first: a later format's new keys are not spelling mistakes.
     if isinstance(document, Mapping):
         version = fields.whole(document.get("format", 1), "format", ("format",), 1, 10**9)
@@ -155,11 +180,15 @@ def read_parts(document: Mapping[str, Any], read_data: DataReader | None = None)
     structure.check_count(len(subsystems), "subsystem")
     structure.check_count(len(interactions), "interaction")
     parameters = _parameters(document.get("parameters", {}))
+    places, read_data = document.get("places"), None
+    if files is not None:
+        places = _places(document, files)
+        read_data = partial(files.initial, places=places)
     return Parts(
         noise=document.get("noise", {}),
         quantities=document.get("quantities", {}),
         observations=_blocks(document, "observation"),
-        places=document.get("places"),
+        places=places,
         title=document.get("title", ""),
         description=document.get("description", ""),
         parameters=parameters,

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from ...errors import ModelError, quote, suggest
 from .cells import Cells, clean_name, name_key
-from .header import REACH, column_names, find_header, numeric_columns
+from .header import REACH, Header, column_names, find_header, numeric_columns
+from .labels import Labels
 from .statistics import StatisticsFile
 from .text import TextGrid
 from .workbook import WorkbookGrid
@@ -27,11 +28,31 @@ class Sheet:
     _source: TextGrid | WorkbookGrid | StatisticsFile
     _start: int = 0
     _read: dict[int, Cells] = field(default_factory=dict)
+    _labels: dict[int, Labels] = field(default_factory=dict)
 
     @property
     def typed(self) -> bool:
         """Whether people may have typed in the file, and added totals or notes."""
         return not isinstance(self._source, StatisticsFile)
+
+    @property
+    def has_names(self) -> bool:
+        """Whether the file names any of its columns."""
+        return self.names != column_names(Header([""] * len(self.names), [], 0))
+
+    def under_first_row(self) -> "Sheet":
+        """A `typed` sheet with its first row as the names, which may then be numbers."""
+        names = column_names(Header(self.texts(0), [], 0))
+        numeric = tuple(
+            new for new, old in zip(names, self.names, strict=False) if old in self.numeric
+        )
+        return Sheet(names, (), numeric, self.facts, self._source, self._start + 1)
+
+    def naming_in(self, columns: Sequence[int]) -> "Sheet":
+        """If only those columns have numbers, these are codes, and words above them are data."""
+        if not (self.typed and self.titles) or set(self.numeric) - {self.names[k] for k in columns}:
+            return self
+        return Sheet(self.names, (), self.numeric, self.facts, self._source, self._start - 1)
 
     def _candidates(self, name: str) -> list[int]:
         key = name_key(name)
@@ -61,6 +82,12 @@ class Sheet:
         if index not in self._read:
             self._read[index] = self._source.cells(index, self._start)
         return self._read[index]
+
+    def labels(self, column: int) -> Labels:
+        """A column as texts, for names and codes."""
+        if column not in self._labels:
+            self._labels[column] = self._source.labels(column, self._start)
+        return self._labels[column]
 
     def texts(self, row: int) -> list[str]:
         """The cells of one row of a `typed` sheet."""

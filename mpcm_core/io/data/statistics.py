@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import ModelError
 from ...model import limits
 from .cells import Cells
+from .labels import Labels, labels_of, place_text
 from .text import check_rows
 
 # Before version 13, Stata began with its format's number and its byte order.
@@ -56,10 +57,20 @@ class StatisticsFile:
     def line(self, row: int) -> int:
         return row + 1
 
-    def cells(self, column: int, start: int) -> Cells:
-        name = self.names[column]
+    def _values(self, name: str) -> Any:
         values = self._read(usecols=[name], row_limit=limits.MAX_DATA_ROWS + 1)[0][name]
         check_rows(len(values))
+        return values
+
+    def labels(self, column: int, start: int) -> Labels:
+        name = self.names[column]
+        named = {place_text(k): place_text(own) for k, own in self._labels.get(name, {}).items()}
+        found = labels_of(map(place_text, self._values(name)), lambda code: named.get(code, code))
+        return found._replace(numbers={label: code for code, label in named.items()})
+
+    def cells(self, column: int, start: int) -> Cells:
+        name = self.names[column]
+        values = self._values(name)
         labels = self._labels.get(name, {}).items()
         numbered = {float(code): text for code, text in labels if not isinstance(code, str)}
         cells = replace(Cells.of(values), labels=numbered)

@@ -40,6 +40,10 @@ _FEWEST = 5  # other rows that it takes to tell their sum from chance
 _REMEDY = 'Say summary_rows = "skip" to leave such rows out, or summary_rows = "keep".'
 
 
+def is_total(label: str) -> bool:
+    return _IS_TOTAL.fullmatch(label) is not None
+
+
 def _ask(sheet: Sheet, row: int, doubt: str) -> Question:
     return Question("summary_rows", f"{sheet.place(row).capitalize()} {doubt}.", _REMEDY)
 

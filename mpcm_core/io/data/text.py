@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import ModelError
 from ...model import limits, to_utf8
 from .cells import Cells, is_missing, is_number, name_key
+from .labels import Labels, labels_of, place_text
 from .scanning import read_column, split
 from .units import shared_unit
 
@@ -152,6 +153,16 @@ class TextGrid:
         numbers, forms, codes, spans = read_column(self._data, *rows, column, unit)
         texts = [self._text(begin, end) for begin, end in spans.tolist()]
         return Cells(numbers, forms, codes, texts, unit=unit).with_numbers()
+
+    def labels(self, column: int, start: int) -> Labels:
+        cells = self._firsts[start:-1] + column
+        present = cells < self._firsts[start + 1 :]
+        cells = cells * present
+        begins = self._ends[cells - 1] + 1 if column else self._starts[start:]
+        spans = map(slice, (begins * present).tolist(), (self._ends[cells] * present).tolist())
+        return labels_of(
+            map(self._data.__getitem__, spans), lambda raw: place_text(_unquoted(raw.decode()))
+        )
 
     def is_prose(self, row: int) -> bool:
         """Whether a row's cells are the words of a title, or its clauses."""

@@ -16,6 +16,7 @@ from ...errors import ModelError
 from ...model import limits
 from .cell_formats import column_index, percent_columns
 from .cells import Cells
+from .labels import Labels, labels_of
 from .scanning import PERCENT
 
 # A cell that is only formatted closes at once, and takes no room.
@@ -95,6 +96,9 @@ class WorkbookGrid:
 
     def row(self, row: int) -> list[str]:
         return list(map(_cell_text, self._rows[row][1]))
+
+    def labels(self, column: int, start: int) -> Labels:
+        return labels_of(own[column] for _, own in self._rows[start:])
 
     def cells(self, column: int, start: int) -> Cells:
         values = [own[column] for _, own in self._rows[start:]]

@@ -6,7 +6,7 @@ The account goes wherever the model goes, so it holds counts, and never a value 
 import math
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -75,6 +75,7 @@ class Fit(NamedTuple):
     sample: Summary | None = None
     density: Summary | None = None
     histogram: Histogram | None = None
+    by_place: Mapping[str, Table] | None = None  # if the rows were split among places
 
     @property
     def warning(self) -> str:
