@@ -8,8 +8,10 @@ from .terminal import say
 
 if TYPE_CHECKING:
     from mpcm_core import Model
+    from mpcm_core.io import FoundPlaces
     from mpcm_core.methods import Method
     from mpcm_core.model.samples import Fit
+    from mpcm_core.numerics import Array
 
 ModelSource = Annotated[
     str, Argument(metavar="MODEL", help="A model file, or an example's name.", show_default=False)
@@ -24,7 +26,13 @@ MethodName = Annotated[
     ),
 ]
 FinalTime = Annotated[float | None, Option(metavar="T", help="Final time. Default: the model's.")]
-Snapshots = Annotated[int, Option(metavar="COUNT", help="Snapshots, evenly spaced from t = 0.")]
+Snapshots = Annotated[
+    int | None,
+    Option(
+        metavar="COUNT",
+        help="Snapshots, evenly spaced from t = 0. Default: 201, or fewer for many places.",
+    ),
+]
 Nodes = Annotated[int | None, Option(metavar="N", help="MPCM: the number of nodes.")]
 Correction = Annotated[
     str | None, Option(metavar="MODE", help="MPCM: global, per_interaction or none.")
@@ -43,14 +51,20 @@ Seed = Annotated[int | None, Option(metavar="S", help="Stochastic: the seed. Def
 
 
 def open_model(
-    source: str, assignments: list[str] | None = None, fits: "list[Fit] | None" = None
+    source: str,
+    assignments: list[str] | None = None,
+    fits: "list[Fit] | None" = None,
+    places: "list[FoundPlaces] | None" = None,
 ) -> "Model":
-    """The model with `--set` applied. Callers show its data notes, and `fits` takes the rest."""
+    """The model with `--set` applied. Callers show its data notes, and the lists take the rest."""
     from mpcm_core import ModelError, load_model
     from mpcm_core.errors import quote
 
     found = [] if fits is None else fits
-    model = load_model(source, fits=found)
+    read = [] if places is None else places
+    model = load_model(source, fits=found, places=read)
+    for warning in (warning for own in read for warning in own.warnings) if places is None else ():
+        say(warning, "yellow")
     for hint in (hint for fit in found for hint in fit.hints) if fits is None else ():
         say(hint, "yellow")
     values = {}
@@ -63,6 +77,15 @@ def open_model(
                 f"--set {quote(assignment)} must be a name and a number, as in --set gamma=0.6."
             ) from None
     return model.with_parameters(**values)
+
+
+def choose_times(model: "Model", t_end: float | None, snapshots: int | None) -> "Array":
+    """The times that the flags ask for, with the model's where they are silent."""
+    from mpcm_core.methods import default_times, even_times
+
+    if snapshots is None:
+        return default_times(model, t_end)
+    return even_times(model.run.t_end if t_end is None else t_end, snapshots)
 
 
 def choose_method(model: "Model", name: str | None, **flags: Any) -> "Method":

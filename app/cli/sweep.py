@@ -64,6 +64,11 @@ def _announce(plan: "Plan", source: str) -> None:
     say(f"{plan.model.title or source}: {', '.join(spans)}; {count} points", "bold")
     settings = [f"{key} = {at}" for key, at in plan.method.settings().items() if at is not None]
     say(f"{plan.method.label} ({', '.join(settings)}) to t = {plan.times[-1]:g}")
+    if places := plan.model.places:
+        say(
+            f"The figures pool all {len(places):,} places. For others, pass a --quantity such as "
+            "'at(PLACE, mass())' or 'highest(mass())'."
+        )
     show_data_notes(plan.model)
 
 
@@ -162,7 +167,7 @@ def sweep(
     method: options.MethodName = None,
     t_end: options.FinalTime = None,
     assignments: options.Assignments = None,
-    snapshots: options.Snapshots = 201,
+    snapshots: options.Snapshots = None,
     quantities: Quantities = None,
     nodes: options.Nodes = None,
     correction: options.Correction = None,
@@ -178,7 +183,6 @@ def sweep(
     """Solve a model over one or two parameters. If interrupted, the same command resumes."""
     from mpcm_core import ModelError
     from mpcm_core.io import check_destination
-    from mpcm_core.methods import even_times
     from mpcm_core.workflows.sweeps import make_plan, run_points
 
     from .sweep_journal import Journal
@@ -191,7 +195,7 @@ def sweep(
         model, method, nodes=nodes, correction=correction, dt=dt, tolerance=tolerance,
         agents=agents, bins=bins, tau=tau, threshold=threshold, runs=runs, seed=seed,
     )  # fmt: skip
-    times = even_times(model.run.t_end if t_end is None else t_end, snapshots)
+    times = options.choose_times(model, t_end, snapshots)
     plan = make_plan(model, chosen, read_spans(spans), times, quantities or ())
     journal = Journal(out, plan, chosen.settings().get("seed"))
     plan, lost = journal.plan, 0

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from .files import check_destination, write_bytes
 from .models import EXAMPLE_GROUPS, example_names, example_title, load_model, save_model
+from .place_exports import place_density_table, place_geojson, place_table
 from .solutions import load_solution, netcdf_bytes, save_solution, write_netcdf
 from .tables import density_table, quantity_table, summary_table, to_csv
 
@@ -21,6 +22,9 @@ __all__ = [
     "load_model",
     "load_solution",
     "netcdf_bytes",
+    "place_density_table",
+    "place_geojson",
+    "place_table",
     "quantity_table",
     "read_link_table",
     "read_map",

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _FORMULA_START = re.compile(r"""(?:^|[;\t\r\n])(?=[\s"]*[-=+@＝＋－＠])""")
 
 
-def _label(solution: Solution, name: str) -> dict[str, str]:
+def state_column(solution: Solution, name: str) -> dict[str, str]:
     """A column that names the state, in a model that has labels."""
     parts = solution.model.subsystems
     labelled = any(part.label for part in parts)
@@ -42,7 +42,7 @@ def density_table(solution: Solution) -> pd.DataFrame:
         keys = {
             "time": np.repeat(solution.times, len(states)),
             "subsystem": name,
-            **_label(solution, name),
+            **state_column(solution, name),
             "state": np.tile(states, len(solution.times)),
         }
         tables.append(pd.DataFrame(keys | {key: data.ravel() for key, data in columns.items()}))
@@ -62,7 +62,7 @@ def summary_table(solution: Solution) -> pd.DataFrame:
         shared["correction"] = solution.correction
     tables = []
     for name in solution.names:
-        columns = {"time": solution.times, "subsystem": name, **_label(solution, name)}
+        columns = {"time": solution.times, "subsystem": name, **state_column(solution, name)}
         for kind, estimate in solution.summary(name).items():
             columns |= _columns(kind, estimate)
         tables.append(pd.DataFrame(columns | shared))

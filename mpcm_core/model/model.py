@@ -270,8 +270,11 @@ class Model:
         """The model with a solution's last densities as its initial ones, matched by name.
 
         Time starts at 0 again. The densities become tables, so the model can still be saved.
+        Places are matched by name too. A model without any starts from their sum.
         """
-        return replace(self, subsystems=tuple(restarted(self.subsystems, self.domains, solution)))
+        taken = {*self.values, *self.noise, *self.quantities}
+        parts, places = restarted(self.subsystems, self.domains, self.places, taken, solution)
+        return replace(self, subsystems=tuple(parts), places=places)
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of a model file, as plain values."""

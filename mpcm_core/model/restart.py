@@ -5,18 +5,21 @@ method's own at a point mass, and reach as far into the tails.
 """
 
 import heapq
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import count
 from typing import Protocol
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from ..errors import ModelError, quote
+from ..errors import ModelError, quote, quote_some
 from ..numerics import Array, Basis, gauss
 from . import limits
 from .domain import Domain
 from .parts import Subsystem, Table
+from .places import Places
 
 _MOST_CELLS, _MOST_PIECES = limits.MAX_TABLE_POINTS // 2, 20_000
 # The share of the mass that a cell may misplace. A histogram is only followed to this part of its
@@ -26,11 +29,25 @@ _TOLERANCE, _OF_NOISE = 1e-7, 1 / 3
 _RAMP = 1e-6
 
 
+class _PlaceProfiles(Protocol):
+    @property
+    def shapes(self) -> Array | None: ...
+    def at(self, place: int) -> tuple[Basis, Array]: ...
+    def masses(self) -> Array: ...
+
+
+class _ByPlace(Protocol):
+    @property
+    def profiles(self) -> Sequence[_PlaceProfiles]: ...
+
+
 class _Snapshot(Protocol):
     @property
     def time(self) -> float: ...
     @property
     def profiles(self) -> Sequence[tuple[Basis, Array]]: ...
+    @property
+    def by_place(self) -> _ByPlace | None: ...
 
 
 class _Method(Protocol):
@@ -43,6 +60,8 @@ class Solved(Protocol):
 
     @property
     def names(self) -> tuple[str, ...]: ...
+    @property
+    def places(self) -> tuple[str, ...]: ...
     @property
     def method(self) -> _Method: ...
     @property
@@ -133,38 +152,86 @@ def _table(edges: Array, series: Array, domain: Domain, tolerance: float, note: 
     return Table(u.tolist(), (f * (total / np.trapezoid(f, u))).tolist(), note)
 
 
+def _initial(
+    profile: tuple[Basis, Array], domain: Domain, solution: Solved, what: str, index: int
+) -> Table | float:
+    basis, coefficients = profile
+    edges, (series,) = basis.panels(coefficients[None])
+    if not (total := series[:, 0].sum()) > 1e-200:
+        return 0.0
+    ends = np.clip(domain, basis.edges[0], basis.edges[-1])
+    below, above = basis.cdf(coefficients[None], ends)[0] / total
+    if (outside := below * (domain.low > edges[0]) + 1 - above) > 1e-6:
+        raise ModelError(
+            f"The solution has {outside:.2g} of the mass of {what} outside this "
+            f"model's domain {domain}. Widen the domain.",
+            ("subsystem", index, "domain"),
+        )
+    noise = _OF_NOISE * solution.method.nominal_error if series.shape[1] == 1 else 0.0
+    note = f"From a solution at t = {solution.snapshots[-1].time:g}."
+    return _table(edges, series, domain, max(noise, _TOLERANCE), note)
+
+
+def _rows(places: Places, solution: Solved) -> list[int]:
+    """Where each of the model's places is in the solution."""
+    known = {name: row for row, name in enumerate(solution.places)}
+    if absent := [name for name in places.names if name not in known]:
+        raise ModelError(
+            f"The solution has no place {quote_some(absent)}. To start every place from the same "
+            "densities, pass solution.at(name)."
+        )
+    return [known[name] for name in places.names]
+
+
+def _with_masses(
+    part: Subsystem, masses: Array, places: Places, taken: Collection[str]
+) -> tuple[Subsystem, Places]:
+    """The subsystem, with its mass in each place as a value of the places."""
+    stem = "start_" + re.sub(r"[^A-Za-z0-9]+", "_", part.name)[:48]
+    names = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
+    name = next(own for own in names if own == part.mass or own not in {*taken, *places.values})
+    values = {**places.values, name: np.maximum(masses, 0.0).tolist()}
+    return replace(part, mass=name), replace(places, values=values)
+
+
 def restarted(
-    parts: Sequence[Subsystem], domains: Sequence[Domain], solution: Solved
-) -> list[Subsystem]:
-    """The subsystems, each with the last density of the same name if the solution has one."""
+    parts: Sequence[Subsystem], domains: Sequence[Domain], places: Places | None,
+    taken: Collection[str], solution: Solved,
+) -> tuple[list[Subsystem], Places | None]:  # fmt: skip
+    """The subsystems, each with the last density of the same name if the solution has one.
+
+    If both have places, those are matched by name too. Where a density has one shape in them all,
+    the places get its masses as a value, under a name that is not `taken`.
+    """
     if not hasattr(solution, "snapshots"):
         raise ModelError(f"starting_from takes what solve() returns, and not {quote(solution)}.")
     last, result = solution.snapshots[-1], list(parts)
-    profiles = dict(zip(solution.names, last.profiles, strict=True))
-    if not any(part.name in profiles for part in parts):
+    if not any(part.name in solution.names for part in parts):
         raise ModelError(
-            f"The solution has the subsystems {', '.join(map(quote, profiles))}, and the model has "
-            "none of those names. Rename the model's to match."
+            f"The solution has the subsystems {', '.join(map(quote, solution.names))}, and the "
+            "model has none of those names. Rename the model's to match."
         )
+    rows = _rows(places, solution) if places and solution.places else []
     for index, (part, domain) in enumerate(zip(parts, domains, strict=True)):
-        if part.name not in profiles:
+        if part.name not in solution.names:
             continue
-        basis, coefficients = profiles[part.name]
-        edges, (series,) = basis.panels(coefficients[None])
-        if not (total := series[:, 0].sum()) > 1e-200:
-            result[index] = replace(part, initial=0.0, mass=None)
+        number, what = solution.names.index(part.name), quote(part.name)
+        own = last.by_place.profiles[number] if rows and last.by_place else None
+        if places is None or own is None or (own.shapes is not None and len(own.shapes) == 1):
+            initial = _initial(last.profiles[number], domain, solution, what, index)
+            result[index] = replace(part, initial=initial, mass=None)
+            if places is not None and own is not None and initial:
+                part = replace(part, initial=initial)
+                result[index], places = _with_masses(part, own.masses()[rows], places, taken)
             continue
-        ends = np.clip(domain, basis.edges[0], basis.edges[-1])
-        below, above = basis.cdf(coefficients[None], ends)[0] / total
-        if (outside := below * (domain.low > edges[0]) + 1 - above) > 1e-6:
+        if len(rows) > limits.MAX_RESOLVED:
             raise ModelError(
-                f"The solution has {outside:.2g} of the mass of {quote(part.name)} outside this "
-                f"model's domain {domain}. Widen the domain.",
-                ("subsystem", index, "domain"),
+                f"{what} has a density of its own in each of {len(rows):,} places, and a model can "
+                f"start from at most {limits.MAX_RESOLVED:,}. Solve to a later time instead."
             )
-        noise = _OF_NOISE * solution.method.nominal_error if series.shape[1] == 1 else 0.0
-        table = _table(
-            edges, series, domain, max(noise, _TOLERANCE), f"From a solution at t = {last.time:g}."
-        )
-        result[index] = replace(part, initial=table, mass=None)
-    return result
+        tables = {
+            name: _initial(own.at(row), domain, solution, f"{what} in {quote(name)}", index)
+            for name, row in zip(places.names, rows, strict=True)
+        }
+        result[index] = replace(part, initial=tables, mass=None)
+    return result, places

@@ -25,6 +25,7 @@ from .densities import (
     state_label,
 )
 from .digits import UNRESOLVED, Estimate, rounded, with_error
+from .place_rows import PlaceRows, place_states, places_shown
 from .quantities import local_average, measure
 from .snapshot import ByPlace, PlaceProfiles, Profile, Snapshot
 from .solution import SUMMARY, Solution
@@ -41,6 +42,7 @@ __all__ = [
     "Estimate",
     "MethodProtocol",
     "PlaceProfiles",
+    "PlaceRows",
     "Profile",
     "Ruler",
     "Sampling",
@@ -56,7 +58,9 @@ __all__ = [
     "measure",
     "measure_places",
     "percent",
+    "place_states",
     "place_totals",
+    "places_shown",
     "plot_ceilings",
     "rounded",
     "sample_states",

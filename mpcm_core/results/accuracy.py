@@ -64,6 +64,15 @@ class Ruler:
             self.note(*np.interp(below[-1] * np.array(SHARES), below, grid))
         return self.unit
 
+    @staticmethod
+    def units(marks: Array) -> Array:
+        """L over time for many densities, from their quantiles: shape (times, ..., `SHARES`)."""
+        low, median, high = np.moveaxis(np.nan_to_num(marks), -1, 0)
+        widest = np.maximum.accumulate(
+            (high - low) * (high - low > _POINT * abs(median) + _AT_ZERO)
+        )
+        return np.where(widest > 0, widest, np.where(median != 0, abs(median), 1.0))
+
     @property
     def unit(self) -> float:
         return self.widest or abs(self.centre) or 1.0

@@ -12,7 +12,8 @@ from .snapshot import PlaceProfiles
 _GATHERED: dict[str, np.ufunc] = {"highest": np.maximum, "lowest": np.minimum, "total": np.add}
 
 
-def _measured(quantity: Quantity, profiles: PlaceProfiles, known: Mapping[int, Array]) -> Array:
+def measure_rows(quantity: Quantity, profiles: PlaceProfiles, known: Mapping[int, Array]) -> Array:
+    """A quantity of one subsystem in every place. Places without mass give nonsense."""
     used = quantity.formula.inputs if quantity.formula else ()
     if profiles.shapes is not None and len(profiles.shapes) == 1 and not used:
         (value,) = measure_stack(quantity, profiles.basis, profiles.shapes, {})
@@ -41,7 +42,7 @@ def measure_places(
             known[number] = total if index is None else masses[index]
         elif not quantity.is_local:
             with np.errstate(all="ignore"):
-                found = _measured(quantity, profiles[index], known)
+                found = measure_rows(quantity, profiles[index], known)
             for inner in quantity.formula.inputs if quantity.formula else ():
                 found[np.isnan(known[inner])] = np.nan
             known[number] = np.where(masses[index] > EMPTY * total, found, np.nan)

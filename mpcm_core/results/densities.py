@@ -54,6 +54,8 @@ class Densities:
     figures and distances are computed from this class. `Solution` adds the methods that call them.
     """
 
+    rows_per_time = 1  # see `PlaceRows`
+
     def __init__(
         self,
         model: Model,
@@ -128,8 +130,14 @@ class Densities:
         """What the method said as it ran, such as that a density turned negative."""
         return tuple(dict.fromkeys(text for item in self.snapshots for text in item.warnings))
 
-    def _blocks(self, name: str) -> list[Block]:
+    def profile(self, row: int, index: int) -> Profile:
+        return self.snapshots[row].profiles[index]
+
+    def blocks(self, name: str, spreads: bool = False) -> Iterable[Block]:
+        """A subsystem's coefficients over time, or those of its `spreads` if it has any."""
         index = self.model.index(name)
+        if spreads:
+            return stacked(item.spreads[index] for item in self.snapshots if item.spreads)
         if index not in self._stacked:
             self._stacked[index] = stacked(item.profiles[index] for item in self.snapshots)
         return self._stacked[index]
@@ -137,7 +145,7 @@ class Densities:
     def _at_states(
         self,
         u: ArrayLike,
-        blocks: list[Block],
+        blocks: Iterable[Block],
         evaluate: Callable[[Basis, Array, Array], Array],
         beyond: bool = False,
     ) -> Array:
@@ -155,27 +163,25 @@ class Densities:
 
     def density(self, name: str, u: ArrayLike) -> Array:
         """f(t, u), of shape (times, *u.shape). It is 0 outside the subsystem's domain."""
-        return self._at_states(u, self._blocks(name), _density)
+        return self._at_states(u, self.blocks(name), _density)
 
     def cdf(self, name: str, u: ArrayLike) -> Array:
         """The subsystem's mass at or below u, of shape (times, *u.shape); not divided by it."""
-        return self._at_states(u, self._blocks(name), _cdf, beyond=True)
+        return self._at_states(u, self.blocks(name), _cdf, beyond=True)
 
     def band(self, name: str, u: ArrayLike) -> tuple[Array, Array] | None:
         """Where about 95% of an ensemble's runs lie: the density ± two standard deviations.
 
         None unless there are several runs.
         """
-        index = self.model.index(name)
-        spreads = [item.spreads[index] for item in self.snapshots if item.spreads is not None]
-        if len(spreads) < len(self.snapshots):
+        if len(spreads := list(self.blocks(name, spreads=True))) == 0:
             return None
-        mean, spread = self.density(name, u), self._at_states(u, stacked(spreads), _density)
+        mean, spread = self.density(name, u), self._at_states(u, spreads, _density)
         return np.maximum(mean - 2 * spread, 0.0), mean + 2 * spread
 
     def grid(self, name: str) -> Array:
         """Increasing states that show all of a subsystem's detail, at every time."""
-        bases, (low, high) = [basis for basis, _ in self._blocks(name)], self.domain(name)
+        bases, (low, high) = [basis for basis, _ in self.blocks(name)], self.domain(name)
         grid = np.unique(np.concatenate([basis.grid() for basis in bases]))
         # Where a basis ends inside the domain, the density drops to 0 just beyond.
         drops = np.nextafter([basis.edges[[0, -1]] for basis in bases], [-np.inf, np.inf]).ravel()
@@ -190,7 +196,7 @@ class Densities:
     def quantiles(self, name: str, shares: ArrayLike) -> Array:
         """The states below which those increasing shares of the agents are: (times, shares)."""
         wanted = np.asarray(shares, dtype=np.float64)
-        found = [panel_quantiles(*own.panels(stack), wanted) for own, stack in self._blocks(name)]
+        found = [panel_quantiles(*own.panels(stack), wanted) for own, stack in self.blocks(name)]
         return np.where(self._empty(name)[:, None], np.nan, np.concatenate(found))
 
     def state_range(self, name: str | None = None) -> tuple[float, float]:
@@ -241,7 +247,7 @@ class Densities:
         return ~(self.mass(name) > EMPTY * self.mass())
 
     def _moment(self, name: str, k: int) -> Array:
-        return np.concatenate([basis.moment(stack, k) for basis, stack in self._blocks(name)])
+        return np.concatenate([basis.moment(stack, k) for basis, stack in self.blocks(name)])
 
     def moment(self, name: str, k: int) -> Array:
         """The integral of u^k f; not divided by the subsystem's mass."""
@@ -273,7 +279,7 @@ class Densities:
             return self._measured[quantity].copy()
         used = quantity.formula.inputs if quantity.formula else ()
         start, values = 0, np.empty(len(self.snapshots))
-        for basis, stack in self._blocks(name):
+        for basis, stack in self.blocks(name):
             rows = slice(start, start := start + len(stack))
             own = {number: known[number][rows] for number in used}
             values[rows] = measure_stack(quantity, basis, stack, own)

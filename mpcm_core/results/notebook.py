@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from .densities import Densities, by_label, plot_ceilings, sample_states, state_label
 from .digits import Estimate
+from .place_rows import places_shown
 
 
 class Picture(Figure):
@@ -40,6 +41,8 @@ def plot_densities(solution: Densities, names: Sequence[str], axes: Axes) -> Non
     for label in axes.legend(lines, names, frameon=False).get_texts():
         label.set_parse_math(False)
     axes.set_xlabel(state_label(solution.model, names), parse_math=False)
+    if where := places_shown(solution):
+        axes.set_title(where[0].upper() + where[1:], fontsize="medium", parse_math=False)
     # A pole or a point mass would flatten all the rest.
     cut, top = ", peaks cut off" * bool(peak > top), min(top, peak) or 1.0
     bottom = min(np.min(line.get_ydata(), initial=0.0) for line in lines)
@@ -70,6 +73,10 @@ def solution_html(
     rows = "".join(_row(name, list(own.values())) for name, own in summaries.items())
     others = "".join(_row(name, [each]) for name, each in declared.items())
     image = base64.b64encode(picture(solution, solution.names)._repr_png_()).decode()
+    if solution.places:
+        notes = [f"These figures are of {places_shown(solution)}. For one, use at(name).", *notes]
+    elif solution.model.places:
+        notes = [f"These figures are {places_shown(solution)} alone.", *notes]
     return (
         f"<p><b>{escape(solution.model.title or 'Solution')}</b> by "
         f"<code>{escape(repr(solution.method))}</code></p>"

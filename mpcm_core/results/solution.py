@@ -15,6 +15,7 @@ from .comparison import Comparison
 from .cut_tails import cut_warnings
 from .densities import Densities, MethodProtocol, stacked
 from .digits import Estimate
+from .place_rows import PlaceRows, compared_by_place, places_shown
 from .quantities import Reading
 from .snapshot import Profile, Snapshot
 from .uncertainty import end_times, estimate
@@ -100,9 +101,29 @@ class Solution(Densities):
 
     def estimate(self, text: str | Quantity, stop: Stop | None = None) -> Estimate:
         """`quantity` and `quantity_error` together."""
+        return self._estimate(self._reading(text), stop)
+
+    def _reading(self, text: str | Quantity) -> Reading:
         if isinstance(text, Quantity):
-            return self._estimate(Reading.of(text), stop)
-        return self._estimate(Reading(*self.model.read_quantity(text)), stop)
+            return Reading.of(text)
+        return Reading(*self.model.read_quantity(text))
+
+    @cached_property
+    def _rows(self) -> PlaceRows:
+        return PlaceRows(self)
+
+    def estimate_by_place(
+        self, text: str | Quantity, stop: Stop | None = None, errors: bool = True
+    ) -> Estimate:
+        """`estimate` in every place at once, of shape (times, places)."""
+        rows, reading = self._rows, self._reading(text)
+        if errors:
+            found = estimate(
+                rows, reading, compared_by_place(self._compared(stop)), rows.widths, stop
+            )
+        else:
+            found = _bare(rows, reading)
+        return Estimate(*map(rows.shaped, found))
 
     def quantity_error(self, text: str, stop: Stop | None = None) -> Array:
         """The estimated absolute error of `quantity(text)`, over time.
@@ -123,26 +144,34 @@ class Solution(Densities):
     def to_xarray(self, errors: bool = True) -> "xarray.Dataset":
         """Labelled arrays, with the model and the settings as attributes.
 
-        With `errors=False` no second solution is computed, and the errors are NaN.
+        With `errors=False` no second solution is computed, and the errors are NaN. With places,
+        arrays have the dimension `place`, and those of all places together begin with `pooled_`.
         """
-        from .dataset import to_dataset
+        from .dataset import Figures, to_dataset
 
-        if errors:
-            summaries, declared = {name: self.summary(name) for name in self.names}, self.declared()
-            self.error_estimate()
-        else:
-            unknown = np.full(len(self.snapshots), np.nan)
-            declared = {key: Estimate(self.quantity(key), unknown) for key in self.model.quantities}
+        def figures(by_place: bool) -> Figures:
+            def number(text: str | Quantity) -> Estimate:
+                if by_place:
+                    return self.estimate_by_place(text, errors=errors)
+                return self.estimate(text) if errors else _bare(self, self._reading(text))
+
             summaries = {
-                name: {kind: Estimate(getattr(self, kind)(name), unknown) for kind in SUMMARY}
+                name: {kind: number(self._plain(kind, name)) for kind in SUMMARY}
                 for name in self.names
             }
-        return to_dataset(self, summaries, declared, self.warnings)
+            return Figures(summaries, {name: number(name) for name in self.model.quantities})
+
+        pooled = figures(by_place=False)
+        if errors:
+            self.error_estimate()
+        return to_dataset(
+            self, pooled, figures(by_place=True) if self.places else None, self.warnings
+        )
 
     def plot(self, name: str | None = None, axes: "Axes | None" = None) -> "Figure":
         """A Matplotlib figure of the last densities, with some earlier ones faint.
 
-        Subsystems with different labels get a panel each.
+        Subsystems with different labels get a panel each. Places are pooled: plot one with `at`.
         A notebook shows it, and a script calls its `savefig`. To use a figure of your own, such as
         one of pyplot's, pass its `axes`.
         """
@@ -156,8 +185,9 @@ class Solution(Densities):
 
     def __repr__(self) -> str:
         span = f"t = {self.snapshots[0].time:g} to {self.snapshots[-1].time:g}"
+        where = f"{places_shown(self)}; " if self.model.places else ""
         return (
-            f"<Solution by {self.method!r}: {', '.join(self.names)}; "
+            f"<Solution by {self.method!r}: {', '.join(self.names)}; {where}"
             f"{len(self.snapshots)} snapshots, {span}>"
         )
 
@@ -168,6 +198,12 @@ class Solution(Densities):
         summaries = {name: ends.summary(name) for name in self.names}
         notes = [*self.warnings, describe_error(self.error_estimate())]
         return solution_html(self, summaries, ends.declared(), notes)
+
+
+def _bare(solution: Densities, reading: Reading) -> Estimate:
+    """A number whose error is not known."""
+    values = reading.value(solution.measure_all(reading.quantities), solution.times)
+    return Estimate(values, np.full(len(values), np.nan))
 
 
 def _packed(rows: Iterable[tuple[Profile, ...]]) -> list[list[tuple[Basis, int, Array]]]:

@@ -15,7 +15,7 @@ from ..formula import operations as ops
 from ..model import Quantity
 from ..numerics import Array
 from .comparison import Comparison
-from .densities import Densities, stacked
+from .densities import Densities
 from .digits import Estimate
 from .quantities import Reading
 from .tails import MEDIAN, Tail, tail_error
@@ -27,6 +27,7 @@ _WINDOW, _NEIGHBOURS = 0.02, 8
 # So many standard deviations, estimated from ten runs, hold about 98% of all results.
 _DEVIATIONS = 3.0
 _FEWEST_AGENTS = 10  # in an octave of a tail that is trusted
+_TAILS = 4_000  # that are measured for one number in all places
 
 
 def _elsewhere(reading: Reading, other: Densities, near: Mapping[int, Array]) -> Array:
@@ -41,14 +42,20 @@ def _elsewhere(reading: Reading, other: Densities, near: Mapping[int, Array]) ->
 
 
 def _around(gaps: Array, times: Array) -> Array:
-    """The largest gap near each time."""
+    """The largest gap near each time. `gaps` has a row for each."""
     reach, widest = _WINDOW * (times[-1] - times[0]), gaps.copy()
     finite = np.where(np.isfinite(gaps), gaps, 0.0)
     for shift in range(1, min(len(times), _NEIGHBOURS + 1)):
-        close = times[shift:] - times[:-shift] <= reach
+        close = (times[shift:] - times[:-shift] <= reach)[:, None]
         widest[shift:] = np.maximum(widest[shift:], finite[:-shift] * close)
         widest[:-shift] = np.maximum(widest[:-shift], finite[shift:] * close)
     return widest
+
+
+def _in_between(errors: Array, rows: np.ndarray, count: int) -> Array:
+    """Errors at all `count` times from those at some. Between two, the larger holds."""
+    before, after = (np.searchsorted(rows, np.arange(count), side) for side in ("right", "left"))
+    return np.asarray(np.fmax(errors[before - 1], errors[after]).ravel())
 
 
 def end_times(times: Array) -> Array:
@@ -67,8 +74,9 @@ def _gaps(
     """The part of the error that other solutions show."""
     if (reference := comparison.reference) is None:
         return np.full(len(times), np.inf)
-    rows = np.searchsorted(times, reference.times)
-    near = {number: values[rows] for number, values in known.items()}
+    each = reference.rows_per_time
+    rows = np.searchsorted(times[::each], reference.times[::each])
+    near = {number: values.reshape(-1, each)[rows].ravel() for number, values in known.items()}
     second = _elsewhere(reading, reference, near)
     gaps = comparison.factor * np.abs(reading.value(near, reference.times) - second)
     if comparison.twin is not None:
@@ -80,10 +88,8 @@ def _gaps(
         # that this noise explains says nothing.
         gaps += noise * sampling.other * (0.75 if sampling.biased else -1.0)
         gaps = np.fmax(gaps, np.where(np.isnan(second), np.nan, noise * sampling.own))
-    gaps = _around(gaps, reference.times)
-    # Between two times of the reference, the larger of their gaps holds.
-    before = np.searchsorted(rows, np.arange(len(times)), "right") - 1
-    gaps = np.fmax(gaps[before], gaps[np.searchsorted(rows, np.arange(len(times)))])
+    gaps = _around(gaps.reshape(-1, each), reference.times[::each])
+    gaps = _in_between(gaps, rows, len(times) // each)
     return np.where(np.isnan(gaps), np.inf, gaps)
 
 
@@ -104,14 +110,18 @@ def _tail_errors(
     else:
         agent = comparison.sampling.share * solution.model.total_mass
         least = _FEWEST_AGENTS * agent / solution.mass(solution.names[index]), 0.0
-    (low, high), errors = solution.model.domains[index], []
-    for row, (median, width) in enumerate(zip(*scales, strict=True)):
-        room = max(median - low, high - median)
-        profile = solution.snapshots[row].profiles[index]
-        tail = Tail(profile, median, width, room, least[0][row], least[1], comparison.blur)
+    (low, high), each = solution.model.domains[index], solution.rows_per_time
+    (medians, widths), count = scales, len(solution.snapshots)
+    rooms = np.maximum(medians - low, high - medians)
+    # With many places, tails are measured at some times, and the larger error holds in between.
+    few = count if each == 1 else min(max(_TAILS // each, 2), count)
+    some, errors = np.rint(np.linspace(0, count - 1, few)).astype(int), np.zeros(len(medians))
+    rows = (some[:, None] * each + np.arange(each)).ravel()
+    for row in rows[rooms[rows] > 2 * widths[rows]].tolist():
+        sizes = medians[row], widths[row], rooms[row], least[0][row], least[1], comparison.blur
         inputs = {number: values[row] for number, values in known.items()}
-        errors.append(tail_error(formula, tail, inputs))
-    return np.array(errors)
+        errors[row] = tail_error(formula, Tail(solution.profile(row, index), *sizes), inputs)
+    return _in_between(errors.reshape(count, each)[some], some, count)
 
 
 def _in_grains(
@@ -121,7 +131,7 @@ def _in_grains(
     found, start = np.zeros(len(widths)), 0
     if comparison.reference is None or not comparison.grain:
         return found
-    for basis, stack in stacked(item.profiles[index] for item in comparison.reference.snapshots):
+    for basis, stack in comparison.reference.blocks(comparison.reference.names[index]):
         rows, (edges, weights) = slice(start, start := start + len(stack)), basis.panels(stack)
         narrow = np.diff(edges) < comparison.grain * widths[rows, None]
         inputs = {number: values[rows, None] for number, values in known.items()}
@@ -153,10 +163,14 @@ def _unseen(
     if quantity.over is not None:
         return blur * np.abs(values) + agent * solution.model.whole.total_mass
     if kind == "mass" or quantity.subsystem is None:
-        total = solution.mass()
-        if np.ptp(values) <= _ROUND_OFF * total[0] and values[0] > 0:  # It is conserved.
-            return _ROUND_OFF * total
-        return blur * np.abs(values) + _ROUND_OFF * total + agent * total[0]
+        own, total = (
+            each.reshape(-1, solution.rows_per_time) for each in (values, solution.mass())
+        )
+        conserved = (np.ptp(own, axis=0) <= _ROUND_OFF * total[0]) & (own[0] > 0)
+        moved = blur * np.abs(values) + agent * np.tile(total[0], len(total))
+        return np.asarray(
+            _ROUND_OFF * total.ravel() + np.where(np.tile(conserved, len(total)), 0.0, moved)
+        )
     index, width = quantity.subsystem, widths[quantity.subsystem]
     median = np.nan_to_num(solution.measure(Quantity("quantile", index, 0.5), {}))
     shift = (blur + agent) * width + _ROUND_OFF * np.abs(median)

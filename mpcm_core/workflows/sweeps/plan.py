@@ -55,12 +55,14 @@ class Plan:
         return {name: axis[k] for (name, axis), k in zip(self.vary.items(), position, strict=True)}
 
     def substance(self) -> dict[str, Any]:
-        """All that the results depend on, as plain values. Titles and sliders are not of it."""
+        """All that the results depend on, as plain values. Not titles, sliders or outlines."""
         document = self.model.to_dict()
+        places = document.get("places")
         return {
             "subsystems": document["subsystem"],
             "interactions": document.get("interaction", []),
             **{key: document[key] for key in ("noise", "quantities") if key in document},
+            **({"places": {**places, "outlines": None}} if places else {}),
             **({"kept": self.quantities} if self.quantities else {}),
             "fixed": {k: at for k, at in self.model.values.items() if k not in self.parameters},
             "method": [self.method.name, self.method.settings()],

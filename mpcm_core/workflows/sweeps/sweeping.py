@@ -64,6 +64,7 @@ def sweep(
 
     `quantity` has the model's quantities and any further formulas in `quantities`, such as
     `["gini(traders)"]`, along `quantity_name`. Each number has its error, as in `mean_error`.
+    Places are pooled. For one, or for their extremes, ask for `at(north, ...)` or `highest(...)`.
 
     Points go to `executor`, or else to `workers` local processes, by default one for each core.
     The results do not depend on either. `method`, `times`, `stop` and `progress` are as in `solve`.
