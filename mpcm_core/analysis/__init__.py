@@ -18,6 +18,7 @@ from .dependence import (
     timed_parts,
 )
 from .ranges import (
+    UNBOUNDED,
     Box,
     T,
     X,
@@ -29,6 +30,8 @@ from .ranges import (
     find_common_point,
     find_escape,
     scattered,
+    search_highest,
+    search_space,
 )
 from .roots import breakpoints, singular_points, zeros_of
 from .singular import away_from_gaps, divisors, poles, without_gaps
@@ -36,6 +39,7 @@ from .timing import jump_times, separate_time, split_off_time, time_stops
 
 __all__ = [
     "MAX_BRANCHES",
+    "UNBOUNDED",
     "Box",
     "Branch",
     "Condition",
@@ -61,6 +65,8 @@ __all__ = [
     "jump_times",
     "poles",
     "scattered",
+    "search_highest",
+    "search_space",
     "separate_time",
     "singular_points",
     "smooth_branches",

@@ -20,14 +20,14 @@ X, Y, Z, T = range(4)  # the rows of a box
 # Each box's result: the highest value may be _BOUND, and _SEEN was found at _POINT.
 _BOUND, _SEEN, _POINT = 0, 1, 2
 _TIGHT = 1.1  # A ceiling within this factor of a value that the formula takes is good enough.
-_UNBOUNDED = 1e30  # A bound above this comes from dividing by next to 0.
+UNBOUNDED = 1e30  # A bound above this comes from dividing by next to 0.
 _SPLITS, _MOST_SPLITS = 24, 400
 # Points that fill a box evenly: the multiples of these roots, without their whole parts.
 _SCATTER = np.arange(1, 2048)[:, None] * np.sqrt([2.0, 3.0, 7.0, 5.0]) % 1
 
 
 @kernel(_nrt=False)
-def _search(
+def search_highest(
     code: Code, constants: Array, boxes: Array, to_first: bool, undefined: float,
     scratch: tuple[Array, Array, Array, Array], results: Array,
 ) -> None:  # fmt: skip
@@ -53,7 +53,7 @@ def _search(
                 seen, result[_POINT + X], result[_POINT + Y] = value, x, y
                 result[_POINT + Z], result[_POINT + T] = z, t
             # A bound far above anything seen is worth a longer search.
-            far = tops[worst] > 100 * seen and (seen > 0 or tops[worst] > _UNBOUNDED)
+            far = tops[worst] > 100 * seen and (seen > 0 or tops[worst] > UNBOUNDED)
             enough = seen > 0 if to_first else count > _SPLITS and not far
             if enough or tops[worst] <= _TIGHT * seen:
                 break
@@ -84,15 +84,20 @@ def _search(
         result[_BOUND], result[_SEEN] = max(tops[worst], 0.0), seen
 
 
+def search_space(steps: int) -> tuple[Array, Array, Array, Array]:
+    """The `scratch` of `search_highest`, for a formula of at most so many steps."""
+    room = _MOST_SPLITS + 1
+    return np.empty((steps, 2)), np.empty(steps), np.empty((room, 4, 2)), np.empty(room)
+
+
 def _highest(formula: Formula, boxes: ArrayLike, to_first: bool, undefined: float = 0.0) -> Array:
-    """A row of `_search` for each box. An axis that the formula ignores is held at its middle."""
+    """A row of results for each box. An axis that the formula ignores is held at its middle."""
     flat, steps = np.array(boxes, dtype=np.float64).reshape(-1, 4, 2), len(formula.steps)
     for axis, name in enumerate(VARIABLES):
         if name not in formula.variables:
             flat[:, axis] = (flat[:, axis, :1] + flat[:, axis, 1:]) / 2
-    room, results = _MOST_SPLITS + 1, np.empty((len(flat), _POINT + 4))
-    scratch = np.empty((steps, 2)), np.empty(steps), np.empty((room, 4, 2)), np.empty(room)
-    _search(*formula.program, flat, to_first, undefined, scratch, results)
+    results = np.empty((len(flat), _POINT + 4))
+    search_highest(*formula.program, flat, to_first, undefined, search_space(steps), results)
     return results
 
 
@@ -107,7 +112,7 @@ def ceilings(formula: Formula, boxes: Array) -> Array:
     results, flat = _highest(formula, boxes, False), boxes.reshape(-1, 4, 2)
     # Intervals cannot bound a limit such as sin(x) / x, so it is sampled. Agents checks each rate
     # that it uses against the ceiling, and stops if this guess proves too low.
-    for index in np.flatnonzero(results[:, _BOUND] > _UNBOUNDED):
+    for index in np.flatnonzero(results[:, _BOUND] > UNBOUNDED):
         values = formula(*scattered(flat[index]))
         results[index, _BOUND] = 2 * np.fmax.reduce(values, initial=results[index, _SEEN])
     return results[:, _BOUND].reshape(boxes.shape[:-2])
