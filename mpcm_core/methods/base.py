@@ -31,6 +31,11 @@ class Method(ABC):
         """The arguments that make this method again."""
         return asdict(self)
 
+    @classmethod
+    def defaults_for(cls, model: Model) -> dict[str, Any]:
+        """Settings that suit a model better than the usual defaults do."""
+        return {}
+
     def seeded(self) -> Self:
         """This method with its seed drawn, if it needs one and was given none."""
         return self

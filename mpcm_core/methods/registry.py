@@ -46,7 +46,7 @@ def method_for(model: Model, name: str | None = None, /, **settings: Any) -> Met
         for key, at in dict(model.run.settings).items()
         if key in _settings_of(METHODS[name])
     }
-    return make_method(name, **{**own, **settings})
+    return make_method(name, **{**METHODS[name].defaults_for(model), **own, **settings})
 
 
 def check_takes(method: Method, model: Model) -> None:

@@ -119,6 +119,16 @@ def lay_out(
     return AgentBasis(edges, order), below
 
 
+def moved_moments(basis: Basis, stack: Array, other: AgentBasis) -> Array:
+    """The moments 1 to 8 in each row of coefficients, in the frame of another basis."""
+    assert isinstance(basis, AgentBasis)
+    (own, size), (origin, length) = basis.frame, other.frame
+    matrix = np.zeros((MOMENTS + 1, MOMENTS + 1))
+    for unit, row in zip(np.eye(MOMENTS + 1), matrix, strict=True):
+        _add_moved(unit, (own - origin) / length, size / length, row)
+    return stack[:, -MOMENTS - 1 :] @ matrix[:, 1:]
+
+
 def combine(first: Profile, second: Profile, cells: int) -> Profile:
     """The profile of two crowds together, no larger than that of one."""
     crowds = [each for each in (first, second) if each.coefficients[-MOMENTS - 1] > 0]

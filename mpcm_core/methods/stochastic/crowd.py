@@ -3,29 +3,29 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from ... import analysis
 from ...errors import SolveError, Stop, check_stop
-from ...model import InitialDensity, Noise
-from ...numerics import Array, spread_over
+from ...model import InitialDensity, Model, Noise, Rule
+from ...numerics import Array, Indices, spread_over
 from . import events, limits
 from .bounds import Span, banded
-from .population import Population, reachable_mass
+from .population import Population, Thinning, reachable_mass
 from .process import Plan, Reach, reach_around
 from .readings import Readings, allowance
 from .sampling import new_bits
 
 _CANDIDATES_PER_CALL = 200_000  # Some milliseconds, between looks at the stop flag.
 _NEVER = 2**62
-_FEWEST = 16  # A group is not thinned below this, and a smaller one is not doubled.
 
 
-def initial_quantiles(initial: InitialDensity) -> tuple[Array, Array]:
+def initial_quantiles(initial: InitialDensity, count: int = 8192) -> tuple[Array, Array]:
     """Shares of the mass from 0 to 1 and the states below which they lie, close enough to join."""
     edges = initial.basis.edges
-    points = np.linspace(-1, 1, max(8, 8192 // len(edges)), endpoint=False)
+    points = np.linspace(-1, 1, max(8, count // len(edges)), endpoint=False)
     states = np.append(spread_over(edges, points), edges[-1])
     below = np.maximum.accumulate(np.maximum(initial.cdf(states), 0.0))
     return below / (below[-1] or 1.0), states
@@ -35,6 +35,36 @@ def _sample(noise: Noise, random: np.random.Generator, count: int) -> Array:
     if noise.kind == "beta":  # Its quantiles take fifty times as long.
         return random.beta(noise.arguments[0], noise.arguments[1], count)
     return noise.quantile(random.random(count))
+
+
+def refill(
+    noises: Sequence[tuple[int, Noise]], draws: Array, drawn: Indices, random: np.random.Generator
+) -> None:
+    """New `draws` for the rules that have `drawn` them all. Each noise comes with its rule."""
+    for row, (rule, noise) in enumerate(noises):
+        if drawn[rule] == draws.shape[1]:
+            draws[row] = _sample(noise, random, draws.shape[1])
+    drawn[drawn == draws.shape[1]] = 0
+
+
+def where_and_what(rule: Rule, clock: Any) -> str:
+    """The value at which a kernel stopped, with the states if it has any."""
+    value = "no number" if np.isnan(clock["value"]) else f"{clock['value']:.10g}"
+    where = f" at x = {clock['x']:.10g}" + f", y = {clock['y']:.10g}" * (rule.partner is not None)
+    return value if np.isnan(clock["x"]) else value + where
+
+
+def bad_outcome(model: Model, rule: Rule, by_partner: bool, clock: Any) -> str:
+    """Why a value of phi, or of partner_phi, ends a run."""
+    found = f"gives {where_and_what(rule, clock)}"
+    key, index = ("partner_phi", rule.partner) if by_partner else ("phi", rule.target)
+    low, high = model.domains[index or 0]
+    if low <= clock["value"] <= high:
+        return (
+            f"the states explode. {rule.label}: {key} {found}, and the limit is "
+            f"{limits.MAX_AGENT_STATE:g}. Lower the final time, or bound it with clip(...)."
+        )
+    return f"{rule.label}: {key} {found}, outside its target's domain. Wrap it in clip(...)."
 
 
 class Crowd:
@@ -50,7 +80,7 @@ class Crowd:
         random: np.random.Generator,
     ) -> None:
         self._plan, self._model, self._random = plan, plan.model, random
-        model, bits, self._groups = plan.model, new_bits(random), plan.groups
+        model, bits = plan.model, new_bits(random)
         sizes = population.draw(population.masses[:, None], random)[:, 0].astype(np.int64)
         agents, members = int(sizes.sum()), []
         for size, known in zip(sizes.tolist(), quantiles, strict=True):
@@ -61,9 +91,9 @@ class Crowd:
             shares /= size
             states = np.interp(shares, *known)
             members.append(np.minimum(states, known[1][-1], out=states))
-        self._first = np.bincount(self._groups, sizes)
-        self._most = 2 * np.maximum(self._first, max(agents // len(self._first), _FEWEST))
-        room = agents if model.conserves_mass else int(1.125 * self._most.sum()) + 4 * len(sizes)
+        self._thinning = Thinning(model, plan.groups, sizes)
+        most = int(1.125 * self._thinning.most.sum()) + 4 * len(sizes)
+        room = agents if model.conserves_mass else most
         self.readings = Readings(model, plan.locals, agents)
         draws = max(min(agents, 2**14, 2**20 // (len(plan.noises) or 1)), 256)
         self.run = events.Run(
@@ -157,11 +187,7 @@ class Crowd:
             self._renew(members, time)
 
     def _refill(self) -> None:
-        draws, drawn = self.run.draws, self.run.drawn
-        for row, (rule, noise) in enumerate(self._plan.noises):
-            if drawn[rule] == draws.shape[1]:
-                draws[row] = _sample(noise, self._random, draws.shape[1])
-        drawn[drawn == draws.shape[1]] = 0
+        refill(self._plan.noises, self.run.draws, self.run.drawn, self._random)
 
     def _grant(self, sizes: np.ndarray) -> None:
         """Set the changes in each subsystem after which the run is reviewed, at the latest."""
@@ -189,12 +215,10 @@ class Crowd:
     def _resample(self, members: list[Array], time: float) -> list[Array]:
         """Halve a group that has doubled, and double one that is down to a quarter."""
         weights, sizes = self.run.weights, np.array([len(each) for each in members])
-        self._check_growth(weights @ sizes / self._model.total_mass, sizes.sum(), time)
-        counts = np.bincount(self._groups, sizes)
-        self._first = np.maximum(self._first, np.minimum(counts, self._most) / 2)
-        thinned = (counts > self._most)[self._groups]
-        doubled = ((counts < self._first / 4) & (counts >= _FEWEST))[self._groups]
-        doubled &= weights > 1e-100 * self._model.total_mass
+        left = min(self.process.windows[self._clock["window"] + 1], self._plan.t_end) - time
+        growth = weights @ sizes / self._model.total_mass
+        limits.check_growth(time, growth, self._clock["total"] * left, sizes.sum())
+        thinned, doubled = self._thinning.choose(sizes, weights)
         if not (thinned | doubled).any():
             return members
         for index in np.flatnonzero(thinned):
@@ -202,18 +226,10 @@ class Crowd:
             members[index] = np.sort(members[index])[self._random.integers(2) :: 2]
         for index in np.flatnonzero(doubled):
             members[index] = np.repeat(members[index], 2)
-        kept = np.bincount(self._groups, [len(each) for each in members])
-        weights *= np.where(kept > 0, counts / np.maximum(kept, 1), 1.0)[self._groups]
+        weights *= self._thinning.gains(sizes, [len(each) for each in members])
         self.run.entries[thinned | doubled] = self.run.journal.shape[2]
         self._arrange(members, time)
         return self.members()
-
-    def _check_growth(self, growth: float, agents: int, time: float) -> None:
-        limits.check_growth(time, growth)
-        left = min(self.process.windows[self._clock["window"] + 1], self._plan.t_end) - time
-        allowed = min(limits.MAX_ENCOUNTERS_EACH * agents, limits.MAX_RUN_WORK)
-        if growth > 1000 and self._clock["total"] * left > allowed:
-            raise limits.explosion(time, growth, "and its encounters are too many to follow")
 
     def _set_bands(self, reaches: Sequence[Reach], masses: Array, time: float) -> None:
         """Bands as wide as can be without raising any ceiling much."""
@@ -284,20 +300,7 @@ class Crowd:
         self._clock["due"] = -1.0
 
     def _fault(self, status: int) -> str:
-        clock = self._clock
-        rule = self._model.rules[clock["rule"]]
-        where = f"x = {clock['x']:.10g}" + f", y = {clock['y']:.10g}" * (rule.partner is not None)
-        value = "no number" if np.isnan(clock["value"]) else f"{clock['value']:.10g}"
+        rule = self._model.rules[self._clock["rule"]]
         if status == events.BAD_RATE:
-            return limits.bad_rate(rule.label, f"{value} at {where}")
-        found = f"gives {value} at {where}"
-        key, index = (
-            ("phi", rule.target) if status == events.BAD_PHI else ("partner_phi", rule.partner)
-        )
-        low, high = self._model.domains[index or 0]
-        if low <= clock["value"] <= high:
-            return (
-                f"the states explode. {rule.label}: {key} {found}, and the limit is "
-                f"{limits.MAX_AGENT_STATE:g}. Lower the final time, or bound it with clip(...)."
-            )
-        return f"{rule.label}: {key} {found}, outside its target's domain. Wrap it in clip(...)."
+            return limits.bad_rate(rule.label, where_and_what(rule, self._clock))
+        return bad_outcome(self._model, rule, status == events.BAD_PARTNER_PHI, self._clock)

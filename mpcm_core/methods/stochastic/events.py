@@ -138,7 +138,7 @@ def _note(journal: Array, entries: Indices, subsystem: Any, side: int, state: fl
 
 
 @inlined
-def _admitted(state: float, own: Any, x: float, y: float) -> float:
+def admitted(state: float, own: Any, x: float, y: float) -> float:
     """A new state without the round-off that took it out of its domain. NaN if it was more."""
     if own["low"] <= state <= own["high"]:
         return state
@@ -148,7 +148,7 @@ def _admitted(state: float, own: Any, x: float, y: float) -> float:
 
 
 @inlined
-def _look_up(inputs: Indices, nodes: Array, tables: Array, x: float, constants: Array) -> None:
+def look_up(inputs: Indices, nodes: Array, tables: Array, x: float, constants: Array) -> None:
     """Give a rule's local averages their values at x, by interpolation."""
     node, size = 0, len(nodes) - 1
     while size > 1:
@@ -232,7 +232,7 @@ def simulate(process: Process, run: Run, until: float, budget: int) -> int:
             )
             y, ceiling = states[unsigned(partner)], ceiling * factor
         if rule["locals"] < rule["draws"]:
-            _look_up(inputs[rule["locals"] : rule["draws"]], nodes[own], tables, x, constants)
+            look_up(inputs[rule["locals"] : rule["draws"]], nodes[own], tables, x, constants)
         if rule["thinned"]:
             t = opening + now if opening + now < closing else np.nextafter(closing, 0.0)
             value = _value(code, constants, rule["rate"], rule["phi"], rows, (x, y, 0.0, t))
@@ -253,7 +253,7 @@ def simulate(process: Process, run: Run, until: float, budget: int) -> int:
             if partner == agent:  # One agent cannot end up at both outcomes.
                 continue
             value = _value(code, constants, b, rule["end"], rows, (x, y, z, 0.0))
-            state = _admitted(value, ranges[other], x, y)
+            state = admitted(value, ranges[other], x, y)
             if state != state:
                 status = _fault(clock, BAD_PARTNER_PHI, r, x, y, value)
                 break
@@ -272,7 +272,7 @@ def simulate(process: Process, run: Run, until: float, budget: int) -> int:
             )
 
         value = _value(code, constants, a, b, rows, (x, y, z, 0.0))
-        state = _admitted(value, ranges[target], x, y)
+        state = admitted(value, ranges[target], x, y)
         if state != state:
             status = _fault(clock, BAD_PHI, r, x, y, value)
             break

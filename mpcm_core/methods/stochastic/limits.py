@@ -13,6 +13,9 @@ MAX_TABLE_ENTRIES = 20_000_000
 MAX_HISTOGRAM_VALUES = 20_000_000
 # Snapshots times subsystems, for agents.
 MAX_PROFILES = 100_000
+# With places: numbers in the snapshots of one run, and places whose quantities need reviews.
+MAX_PLACE_VALUES = 40_000_000
+MAX_REVIEWED_PLACES = 4_096
 # Work is counted in simulated encounters, of which a core does some tens of millions a second.
 MAX_RUN_WORK = 1e10
 MAX_ENSEMBLE_WORK = 1e12
@@ -35,21 +38,30 @@ def check_ensemble(work: float, runs: int) -> None:
         )
 
 
-def bad_rate(label: str, found: str) -> str:
-    """Why a rate that passed the model's checks ends a run."""
-    return f"{label}: rate gives {found}, and must be bounded and not negative. Use clip(...)."
+def bad_rate(label: str, found: str, key: str = "rate") -> str:
+    """Why a rate or a preference that passed the model's checks ends a run."""
+    return f"{label}: {key} gives {found}, and must be bounded and not negative. Use clip(...)."
 
 
-def check_growth(time: float, growth: float) -> None:
-    """End a run whose mass has grown past the limit."""
-    if growth > MAX_GROWTH:
-        raise explosion(time, growth, f"and the limit is {MAX_GROWTH:g}")
-
-
-def explosion(time: float, growth: float, consequence: str) -> SolveError:
-    """The error that ends a run whose mass has grown too far."""
+def overrun(time: float) -> SolveError:
+    """The error that ends a run which takes more work than was foreseen."""
     return SolveError(
         time,
-        f"the population explodes. Its mass has grown {growth:.2g} times, {consequence}. Lower the "
-        "final time, or add deaths that grow with mass().",
+        f"it passed the limit of {MAX_RUN_WORK:g} trial encounters. Lower the highest rate or the "
+        "final time, or use fewer agents.",
+    )
+
+
+def check_growth(time: float, growth: float, to_come: float = 0.0, agents: int = 0) -> None:
+    """End a run whose mass has grown too far, or so that the encounters `to_come` are too many."""
+    if growth > MAX_GROWTH:
+        consequence = f"the limit is {MAX_GROWTH:g}"
+    elif growth > 1000 and to_come > min(MAX_ENCOUNTERS_EACH * agents, MAX_RUN_WORK):
+        consequence = "its encounters are too many to follow"
+    else:
+        return
+    raise SolveError(
+        time,
+        f"the population explodes. Its mass has grown {growth:.2g} times, and {consequence}. Lower "
+        "the final time, or add deaths that grow with mass().",
     )

@@ -79,14 +79,14 @@ def heaviest_cell(agents: float, cells: int) -> float:
 
 def graded_mesh(
     points: Array, cumulative: Array, span: tuple[float, float], centre: float, order: int,
-    cells: int,
+    cells: int, depth: int = FINE_DEPTH,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Edges of cells with at most 1 / `cells` of the weight each, and the weight up to them."""
     heaviest = cumulative[-1] / cells if len(cumulative) else heaviest_cell(len(points), cells)
     mesh, unit, share = np.empty((2, 4 * cells + 1024)), 2.0**order, _OF_DISTANCE
     span, centre = (float(span[0]), float(span[1])), float(centre)
     while True:
-        widths = unit, unit * 2.0**-FINE_DEPTH, share
+        widths = unit, unit * 2.0**-depth, share
         if (count := _halve(points, cumulative, span, centre, widths, heaviest, mesh)) > 0:
             return mesh[0, :count].copy(), mesh[1, :count].copy()
         # Each cluster at a single point takes some fifty edges. If there are too many, lump them.

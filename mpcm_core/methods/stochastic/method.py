@@ -19,6 +19,9 @@ from . import ensemble, limits
 from .population import random_stream
 from .simulation import Simulation, gathered
 
+# Unless told otherwise, Agents has so many agents for each place, up to so many in all.
+_IN_EACH_PLACE, _MOST_BY_DEFAULT = 100, 2_000_000
+
 
 class Stochastic(Method):
     """A method that simulates `agents` agents, `runs` times, and gives the mean."""
@@ -150,8 +153,8 @@ class Hybrid(Binned):
 class Agents(Stochastic):
     """The exact process, one encounter at a time, with neither bins nor time steps.
 
-    `agents` are shared among all subsystems by mass. The result is the mean of `runs` runs.
-    Without a `seed`, one is drawn and kept in the solution.
+    `agents` are shared among all subsystems and places by mass. The result is the mean of `runs`
+    runs. Without a `seed`, one is drawn and kept in the solution.
     """
 
     name: ClassVar[str] = "agents"
@@ -165,7 +168,19 @@ class Agents(Stochastic):
     def __post_init__(self) -> None:
         self._check_sampling(limits.MAX_AGENTS)
 
-    def simulation(self, model: Model, times: Array, stop: Stop | None = None) -> Simulation[Any]:
-        from .agents import AgentSimulation
+    @classmethod
+    def defaults_for(cls, model: Model) -> dict[str, Any]:
+        wanted = min(_IN_EACH_PLACE * len(model.places or ()), _MOST_BY_DEFAULT)
+        return {"agents": wanted} if wanted > cls.agents else {}
 
-        return AgentSimulation(model, times, self.agents, self.runs, stop)
+    def simulation(self, model: Model, times: Array, stop: Stop | None = None) -> Simulation[Any]:
+        from .choice import exact_simulation
+
+        return exact_simulation(model, times, self.agents, self.runs, stop)
+
+    def compare_place(
+        self, whole: Solution, part: Solution, stop: Stop | None = None
+    ) -> Comparison:
+        from .estimate import in_place
+
+        return in_place(Method.compare_place(self, whole, part, stop), part)

@@ -6,10 +6,11 @@ import numpy as np
 
 from ...errors import ModelError, quote
 from ...model import Model, Rule
-from ...numerics import Array
+from ...numerics import Array, Flags, Indices
 
 # A subsystem that starts with fewer agents than this is left to chance.
-_FEW = 10
+FEW = 10
+_FEWEST = 16  # A group is not thinned below this, and a smaller one is not doubled.
 
 
 def random_stream(seed: int | None, *key: int) -> np.random.Generator:
@@ -77,7 +78,7 @@ class Population:
             f"Subsystem {quote(name)} starts with about {mass / weight:.2g} of the {agents:,} "
             "agents, so chance decides much of what it does. Use more agents."
             for name, mass, weight in zip(model.names, self.masses, self.weights, strict=True)
-            if 0 < mass < _FEW * weight
+            if 0 < mass < FEW * weight
         )
 
     def draw(self, masses: Array, random: np.random.Generator) -> Array:
@@ -92,3 +93,27 @@ class Population:
             below[1:] -= below[:-1].copy()
             counts[rows] = below.reshape(-1, masses.shape[1])
         return counts
+
+
+class Thinning:
+    """When to halve a group that has doubled, and to double one that is down to a quarter.
+
+    `groups` has each subsystem's label, and `sizes` its agents at the start.
+    """
+
+    def __init__(self, model: Model, groups: Indices, sizes: Indices) -> None:
+        self._groups, self._lightest = groups, 1e-100 * model.total_mass
+        self._first = np.bincount(groups, sizes)
+        self.most = 2 * np.maximum(self._first, max(int(sizes.sum()) // len(self._first), _FEWEST))
+
+    def choose(self, sizes: Indices, weights: Array) -> tuple[Flags, Flags]:
+        """The subsystems to thin, and those to double."""
+        counts = np.bincount(self._groups, sizes)
+        self._first = np.maximum(self._first, np.minimum(counts, self.most) / 2)
+        doubled = ((counts < self._first / 4) & (counts >= _FEWEST))[self._groups]
+        return (counts > self.most)[self._groups], doubled & (weights > self._lightest)
+
+    def gains(self, before: Indices, after: Sequence[int]) -> Array:
+        """The factor on each subsystem's weight that keeps its group's mass."""
+        counts, kept = np.bincount(self._groups, before), np.bincount(self._groups, after)
+        return np.where(kept > 0, counts / np.maximum(kept, 1), 1.0)[self._groups]

@@ -66,6 +66,13 @@ def reach_around(states: Array, domain: Domain, poles: Collection[float] = ()) -
     return Reach(low, high, tuple(ladder[(low < ladder) & (ladder < high)].tolist()))
 
 
+def state_limits(domain: Domain) -> tuple[float, float, float]:
+    """The least and the greatest state of an agent, and the round-off allowed beyond them."""
+    size = max(abs(end) if math.isfinite(end) else 1e3 for end in domain)
+    low, high = np.clip(domain, -limits.MAX_AGENT_STATE, limits.MAX_AGENT_STATE).tolist()
+    return low, high, 1e-12 * size
+
+
 class Plan:
     """What all runs of a model share: its rules as a program, and the ceilings made so far."""
 
@@ -217,9 +224,7 @@ class Plan:
                 ceilings[:, index, side, :size] = vector
         ranges = np.zeros(len(reaches), events.STATES)
         for index, (domain, reach) in enumerate(zip(model.domains, reaches, strict=True)):
-            size = max(abs(end) if math.isfinite(end) else 1e3 for end in domain)
-            ends = np.clip(domain, -limits.MAX_AGENT_STATE, limits.MAX_AGENT_STATE)
-            ranges[index] = *ends, 1e-12 * size, reach.low, reach.high
+            ranges[index] = *state_limits(domain), reach.low, reach.high
         return events.Process(
             self.rules.copy(),
             self.programs.code,

@@ -89,11 +89,17 @@ class Readings:
     """One run's quantities: `values` by number, and `tables` of local averages at `nodes`.
 
     `locals` has each table's row, by the subsystem at whose states it is read and by its number.
+    For one place, only the quantities `wanted` are measured, and its own values are `given`.
     """
 
-    def __init__(self, model: Model, locals_: Mapping[tuple[int, int], int], agents: int) -> None:
-        self._domains, self._locals = model.domains, locals_
-        used = {number: each for rule in model.rules for number, each in rule.quantities.items()}
+    def __init__(
+        self, model: Model, locals_: Mapping[tuple[int, int], int], agents: int,
+        wanted: Mapping[int, Quantity] | None = None, given: Mapping[int, float] | None = None,
+    ) -> None:  # fmt: skip
+        self._domains, self._locals, given = model.domains, locals_, given or {}
+        if wanted is None:
+            wanted = {k: each for rule in model.rules for k, each in rule.quantities.items()}
+        used = {number: each for number, each in wanted.items() if number not in given}
         self._quantities = dict(sorted(used.items()))
         owners = {each.subsystem for each in used.values()}
         self._meshed = {reader for reader, _ in locals_} | {
@@ -108,8 +114,7 @@ class Readings:
             np.zeros((len(model.domains), count)),
             np.zeros((len(locals_), count)),
         )
-        self.values: dict[int, float] = {}
-        self._exact: dict[int, float] = {}
+        self.values, self._exact = dict(given), dict(given)
         self._ordered: dict[int, Array] = {}
         self._matrices: dict[tuple[int, int], tuple[Array, Array]] = {}
         self._age = self._phase = 0

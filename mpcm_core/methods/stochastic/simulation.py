@@ -10,6 +10,7 @@ from ...errors import SolveError, Stop
 from ...model import Model
 from ...numerics import Array
 from ...results import MethodProtocol, Snapshot, Solution
+from .basis import AgentBasis
 
 Record = TypeVar("Record")
 
@@ -71,10 +72,20 @@ class RunningMoments:
         step *= values - self.mean
         self._squares += step
 
-    def widen(self, before: int, after: int) -> None:
-        """Add entries at both ends, which have been 0 in all arrays so far."""
-        self.mean = np.pad(self.mean, (before, after))
-        self._squares = np.pad(self._squares, (before, after))
+    def cover(self, edges: Array, basis: AgentBasis) -> Array:
+        """The `edges` of the cells along the last axis, with more where a basis reaches further.
+
+        The new entries have been 0 in all arrays so far.
+        """
+        if not len(edges):
+            edges = basis.histogram.edges[:1]
+        if edges[0] <= basis.edges[0] and basis.edges[-1] <= edges[-1]:
+            return edges
+        own = basis.histogram.edges
+        before, after = own[own < edges[0]], own[own > edges[-1]]
+        pads = [(0, 0)] * (self.mean.ndim - 1) + [(len(before), len(after))]
+        self.mean, self._squares = np.pad(self.mean, pads), np.pad(self._squares, pads)
+        return np.concatenate([before, edges, after])
 
     def deviation(self) -> Array:
         return np.sqrt(self._squares / (self.count - 1))

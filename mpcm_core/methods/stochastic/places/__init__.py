@@ -1,0 +1,1 @@
+"""The exact simulation of a model with places."""
