@@ -104,7 +104,11 @@ class Densities:
 
     def by_place(self, text: str) -> Array:
         """`quantity` in every place, of shape (times, places)."""
-        reading, values = Reading(*self.model.read_quantity(text)), self.model.place_values
+        return self.in_places(Reading(*self.model.read_quantity(text)))
+
+    def in_places(self, reading: Reading) -> Array:
+        """`by_place` for a formula that has been read."""
+        values = self.model.place_values
         return np.array([read_places(reading, layer, values) for layer in self._layers()])
 
     @property

@@ -27,6 +27,7 @@ _WINDOW, _NEIGHBOURS = 0.02, 8
 # So many standard deviations, estimated from ten runs, hold about 98% of all results.
 _DEVIATIONS = 3.0
 _FEWEST_AGENTS = 10  # in an octave of a tail that is trusted
+_UNSEEN_AGENTS = 3.0  # A place may hold so many on average, and still be empty in every run.
 
 
 def _elsewhere(reading: Reading, other: Densities, near: Mapping[int, Array]) -> Array:
@@ -102,7 +103,7 @@ def _tail_errors(
     if comparison.sampling is None:
         least = np.full(len(solution.times), 1e-15), solution.method.nominal_error / 4
     else:
-        agent = comparison.sampling.share * solution.model.total_mass
+        agent = comparison.sampling.share * solution.model.whole.total_mass
         least = _FEWEST_AGENTS * agent / solution.mass(solution.names[index]), 0.0
     (low, high), errors = solution.model.domains[index], []
     for row, (median, width) in enumerate(zip(*scales, strict=True)):
@@ -137,23 +138,65 @@ def _in_grains(
     return np.nan_to_num(found)
 
 
+def _agent_share(solution: Densities, comparison: Comparison) -> Array | float:
+    """The part of the solution's mass that one simulated agent stands for."""
+    if comparison.sampling is None:
+        return 0.0
+    if solution.model.place is None:
+        return comparison.sampling.share
+    weight = comparison.sampling.share * solution.model.whole.total_mass
+    return weight / np.maximum(solution.mass(), weight)
+
+
+def _by_chance(
+    solution: Densities, quantity: Quantity, comparison: Comparison, stop: Stop | None
+) -> Array:
+    """How far the noise in single places may move one of `OVER_PLACES`.
+
+    The highest of many noisy numbers is too high in every run, so no spread between runs shows it.
+    """
+    over, whole, sampling = quantity.over, solution.whole or solution, comparison.sampling
+    assert over is not None
+    if sampling is None:
+        return np.zeros(len(solution.times))
+    reading = Reading(over.formula, dict(over.quantities))
+    runs = [run.whole or run for run in sampling.runs(stop)]
+    spreads = np.ma.masked_invalid([run.in_places(reading) for run in runs]).std(axis=0, ddof=1)
+    rows = np.searchsorted(runs[0].times, solution.times).clip(max=len(spreads) - 1)
+    values, noise = whole.in_places(reading), np.ma.filled(spreads, np.inf)[rows] * sampling.own
+    # One agent more or less changes a mass even where no run had any.
+    weight = _UNSEEN_AGENTS * sampling.share * whole.model.total_mass
+    least = weight * any(each.kind == "mass" for each in reading.quantities.values())
+    if over.place is not None or quantity.kind == "total":
+        return np.full(len(values), least)
+    values = values if quantity.kind == "highest" else -values
+    margins = (_DEVIATIONS + np.sqrt(np.log(values.shape[1]))) * noise + least
+    top, low, high = (np.fmax.reduce(values + k * margins if k else values, 1) for k in (0, -1, 1))
+    return np.maximum(top - low, high - top)
+
+
 def _unseen(
     solution: Densities,
     quantity: Quantity,
     known: Mapping[int, Array],
     comparison: Comparison,
     widths: Array,
+    stop: Stop | None,
 ) -> Array:
     """The error in a single quantity that the second solution shares."""
     values, kind = solution.measure(quantity, known), quantity.kind
     blur = comparison.blur + _ROUND_OFF
-    agent = 0.0 if comparison.sampling is None else comparison.sampling.share
+    agent = _agent_share(solution, comparison)
     if quantity.value is not None:
         return np.zeros(len(values))
     if quantity.over is not None:
-        return blur * np.abs(values) + agent * solution.model.whole.total_mass
+        return blur * np.abs(values) + _by_chance(solution, quantity, comparison, stop)
     if kind == "mass" or quantity.subsystem is None:
         total = solution.mass()
+        if comparison.sampling is not None and solution.model.place is not None:
+            # A place starts with whole agents, so not even a constant mass is exact.
+            weight = comparison.sampling.share * solution.model.whole.total_mass
+            return blur * np.abs(values) + _UNSEEN_AGENTS * weight
         if np.ptp(values) <= _ROUND_OFF * total[0] and values[0] > 0:  # It is conserved.
             return _ROUND_OFF * total
         return blur * np.abs(values) + _ROUND_OFF * total + agent * total[0]
@@ -191,7 +234,7 @@ def estimate(
         doubts: dict[int, Array] = {}
         for number, quantity in sorted(reading.quantities.items()):
             check_stop(stop)
-            doubts[number] = _unseen(solution, quantity, known, comparison, widths)
+            doubts[number] = _unseen(solution, quantity, known, comparison, widths, stop)
             # An average that uses another number inherits its error.
             for inner in quantity.formula.inputs if quantity.formula else ():
                 shifted = known[inner] + np.nan_to_num(doubts[inner], posinf=0.0)
