@@ -23,7 +23,7 @@ class PlaceRows(Densities):
     def __init__(self, solution: Densities) -> None:
         super().__init__(solution.model, solution.method, solution.snapshots, solution.runs)
         self._pooled, self._profiles = solution, solution._layers()
-        self.rows_per_time = len(solution.places)
+        self.whole, self.rows_per_time = solution, len(solution.places)
 
     def shaped(self, values: Array) -> Array:
         """An array with time as its first axis, and the place as its second."""
