@@ -4,7 +4,7 @@ A box has shape (4, 2): the low and high ends of x, y, z and t.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -152,8 +152,20 @@ def bounds_over(formula: Formula, box: ArrayLike) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def bounds_between(formula: Formula, variable: str, starts: Array, ends: Array) -> Array:
+def bounds_between(
+    formula: Formula,
+    variable: str,
+    starts: Array,
+    ends: Array,
+    inputs: Mapping[int, float] | None = None,
+) -> Array:
     """Bounds on a formula of one variable, over each interval: shape (intervals, 2)."""
     boxes = np.zeros((len(starts), 4, 2))
     boxes[:, SLOTS[variable], 0], boxes[:, SLOTS[variable], 1] = starts, ends
-    return enclose_many(*formula.program, boxes)
+    code, constants = formula.program
+    if inputs:  # Far quicker than `given`.
+        code, constants = code.copy(), constants.copy()
+        for number, value in inputs.items():
+            row = formula.input_rows[number]
+            code[row, 0], constants[row] = ops.CONSTANT, value
+    return enclose_many(code, constants, boxes)

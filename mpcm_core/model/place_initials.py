@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
+from ..analysis import bounds_between
 from ..errors import ModelError, Place, quote, suggest
 from ..formula import Formula
 from ..numerics import Array, Indices, PanelBasis, gauss, legendre_projector, spread_over
@@ -56,7 +57,8 @@ def _projected(density: Callable[[Array], Array], edges: Array) -> Array:
 
 
 def mixed(shapes: Sequence[InitialDensity], masses: Array) -> InitialDensity:
-    """The sum of some densities of mass 1, each with one of `masses`."""
+    """The sum of some densities of mass 1, each with one of `masses`. Others add nothing."""
+    masses = masses * [shape.mass > 0 for shape in shapes]
     if len(shapes) == 1:
         return shapes[0].with_mass(float(masses[0]))
     sums: dict[PanelBasis, Array] = {}
@@ -110,10 +112,26 @@ def _spread(numbers: Sequence[int]) -> list[int]:
 
 
 def _sampled(formula: Formula, inputs: Mapping[int, Array], rows: list[int], edges: Array) -> Array:
-    """The formula's Legendre series with those rows of its inputs, or NaN where it is negative."""
+    """The formula on each panel with those rows of its inputs, or NaN where it is negative."""
     own = {number: column[rows, None, None] for number, column in inputs.items()}
     heights = formula.at((spread_over(edges, gauss(_ORDER)[0]), 0, 0, 0), own)
-    return np.asarray(np.where(heights >= 0, heights, np.nan) @ legendre_projector(_ORDER))
+    return np.where(heights >= 0, heights, np.nan)
+
+
+def _hides_peak(formula: Formula, inputs: Mapping[int, float], edges: Array, seen: Array) -> bool:
+    """Whether the formula may rise above the heights `seen`, one for each panel.
+
+    Bounds that are only loose come down on narrower intervals, and those of a peak do not.
+    """
+    inset = 1e-9 * np.diff(edges)
+    starts, ends = edges[:-1] + inset, edges[1:] - inset
+    for _ in range(3):
+        above = bounds_between(formula, "x", starts, ends, inputs)[:, 1] > seen
+        if not 0 < above.sum() <= _MOST_EDGES:
+            return bool(above.any())
+        cuts = np.linspace(starts[above], ends[above], 17, axis=1)
+        starts, ends, seen = cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), np.repeat(seen[above], 16)
+    return True
 
 
 def _resolved_together(
@@ -138,15 +156,19 @@ def _resolved_together(
                     f"limit is {limits.MAX_RESOLVED:,}. Smooth it, or round the values in it."
                 )
             return [found.get(row) or resolve(row) for row in range(count)]
-        basis, series = PanelBasis(edges, _ORDER), _sampled(formula, inputs, rest, edges)
+        basis, heights = PanelBasis(edges, _ORDER), _sampled(formula, inputs, rest, edges)
+        series = heights @ legendre_projector(_ORDER)
         masses = series[:, :, 0] @ np.diff(edges)
         smooth = (np.abs(series[:, :, -3:]).max(axis=2) @ np.diff(edges)) < _SAME * masses
         holds = True
         for k in _spread(range(len(rest))):
             found[rest[k]] = exact = resolve(rest[k])
             holds &= bool(abs(masses[k] - exact.mass) <= _SAME * exact.mass)
+        seen = 1.5 * heights.max(axis=2) + _SAME * masses[:, None] / np.diff(edges)
         for k in np.flatnonzero(smooth & holds).tolist():
-            found.setdefault(rest[k], _from_series(basis, series[k].ravel(), jumps))
+            own = {number: column[rest[k]] for number, column in inputs.items()}
+            if not _hides_peak(formula, own, edges, seen[k]):
+                found.setdefault(rest[k], _from_series(basis, series[k].ravel(), jumps))
         if holds:  # Those that are left would only be sampled in vain.
             return [found.get(row) or resolve(row) for row in range(count)]
     return [found[row] for row in range(count)]

@@ -28,7 +28,13 @@ def _at(key: str) -> Place:
     return "places", key
 
 
+def _plain(entry: Any) -> Any:
+    """NumPy's and pandas' arrays as lists, or as a number."""
+    return np.asarray(entry).tolist() if hasattr(entry, "__array__") else entry
+
+
 def _listed(entries: Any, key: str, most: int, example: str) -> Sequence[Any]:
+    entries = _plain(entries)
     if isinstance(entries, str | bytes | Mapping) or not isinstance(entries, Iterable):
         raise ModelError(f"[places]: {key} must be a list, such as {example}.", _at(key))
     found = entries if isinstance(entries, list | tuple) else list(entries)
@@ -110,7 +116,7 @@ def _links(
 
 def _value(name: str, entry: Any, names: Sequence[str]) -> Value:
     what, place = f"[places]: the value {quote(name)}", ("places", "values", name)
-    if isinstance(entry, str):
+    if isinstance(entry := _plain(entry), str):
         return fields.text(entry, what, place, MAX_FORMULA_LENGTH)
     if isinstance(entry, Mapping) or not isinstance(entry, Iterable):
         return fields.number(entry, what, place)
@@ -179,7 +185,8 @@ class Places:
         else:
             columns, rows = grid = _grid(self.grid)
             names = tuple(f"{i + 1},{j + 1}" for j in range(rows) for i in range(columns))
-            if len(self.names) and tuple(self.names) != names:
+            given = _listed(self.names, "names", limits.MAX_PLACES, '["north", "south"]')
+            if given and tuple(given) != names:
                 raise ModelError(
                     "[places]: a grid names its places. Leave names out.", _at("names")
                 )

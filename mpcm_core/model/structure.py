@@ -175,12 +175,12 @@ def _subsystem(index: int, part: Subsystem, values: Mapping[str, float] | None) 
     given: list[object] = [part.initial]
     if isinstance(part.initial, Mapping):
         given = list(part.initial.values())
-        initial = Definitions(
-            {
-                fields.place_name(key, f"{what}: a place", place): checked(own, f" in {quote(key)}")
-                for key, own in part.initial.items()
-            }
-        )
+        by_place = {}
+        for key, own in part.initial.items():
+            if (where := fields.place_name(key, f"{what}: a place", place)) in by_place:
+                raise ModelError(f"{what} has two densities for {quote(where)}. Keep one.", place)
+            by_place[where] = checked(own, f" in {quote(key)}")
+        initial = Definitions(by_place)
     else:
         initial = checked(part.initial)
     if mass is None and given and all(isinstance(each, Samples) for each in given):
