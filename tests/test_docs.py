@@ -59,6 +59,17 @@ def test_the_data_page_runs(tmp_path):
     assert fits[0].density.mean == pytest.approx(3, abs=0.01)
 
 
+def test_the_page_on_places_from_files_runs(tmp_path):
+    assert "place" in run("docs/place-data.md")["arrays"].dims
+    (tmp_path / "places.csv").write_text("name,size\nyoung,3\nold,1\n")
+    (tmp_path / "flows.csv").write_text(blocks("docs/place-data.md", "csv")[0])
+    (tmp_path / "survey.csv").write_text("district,left_right\n" + "young,0.2\nold,0.7\n" * 5)
+    _, tables, _, survey = blocks("docs/place-data.md", "toml")
+    (tmp_path / "model.toml").write_text(f'{tables}[[subsystem]]\nname = "a"\n{survey}')
+    places = load_model(tmp_path / "model.toml").places
+    assert places.network.matrix.toarray().tolist() == [[8, 1.5], [2, 4]]
+
+
 def test_the_fitting_pages_run_and_print_what_they_show(capsys, monkeypatch):
     monkeypatch.chdir(ROOT)
     matplotlib.use("agg")
