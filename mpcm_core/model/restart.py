@@ -25,6 +25,7 @@ _MOST_CELLS, _MOST_PIECES = limits.MAX_TABLE_POINTS // 2, 20_000
 # The share of the mass that a cell may misplace. A histogram is only followed to this part of its
 # method's error, since its detail is noise that the next method would have to resolve.
 _TOLERANCE, _OF_NOISE = 1e-7, 1 / 3
+_IN_PLACES = 0.1  # The same for the densities of single places, of which there may be many.
 # A jump between two cells is a ramp over this share of the narrower one.
 _RAMP = 1e-6
 
@@ -153,7 +154,12 @@ def _table(edges: Array, series: Array, domain: Domain, tolerance: float, note: 
 
 
 def _initial(
-    profile: tuple[Basis, Array], domain: Domain, solution: Solved, what: str, index: int
+    profile: tuple[Basis, Array],
+    domain: Domain,
+    solution: Solved,
+    what: str,
+    index: int,
+    of_error: float = 0.0,
 ) -> Table | float:
     basis, coefficients = profile
     edges, (series,) = basis.panels(coefficients[None])
@@ -167,7 +173,7 @@ def _initial(
             f"model's domain {domain}. Widen the domain.",
             ("subsystem", index, "domain"),
         )
-    noise = _OF_NOISE * solution.method.nominal_error if series.shape[1] == 1 else 0.0
+    noise = solution.method.nominal_error * (_OF_NOISE if series.shape[1] == 1 else of_error)
     note = f"From a solution at t = {solution.snapshots[-1].time:g}."
     return _table(edges, series, domain, max(noise, _TOLERANCE), note)
 
@@ -230,7 +236,9 @@ def restarted(
                 f"start from at most {limits.MAX_RESOLVED:,}. Solve to a later time instead."
             )
         tables = {
-            name: _initial(own.at(row), domain, solution, f"{what} in {quote(name)}", index)
+            name: _initial(
+                own.at(row), domain, solution, f"{what} in {quote(name)}", index, _IN_PLACES
+            )
             for name, row in zip(places.names, rows, strict=True)
         }
         result[index] = replace(part, initial=tables, mass=None)

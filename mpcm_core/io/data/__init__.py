@@ -4,7 +4,7 @@
 """
 
 from .answers import first_level
-from .cells import is_missing, name_key
+from .cells import name_key
 from .data_file import ENDINGS, DataFile
 from .data_file import check_size as check_data_size
 from .density_table import Points, fit_table, read_points, table_columns
@@ -45,7 +45,6 @@ __all__ = [
     "first_level",
     "fit_by_place",
     "fit_table",
-    "is_missing",
     "is_total",
     "labelled_rows",
     "name_key",

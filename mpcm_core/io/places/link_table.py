@@ -1,5 +1,6 @@
 """A table of links: a row for each, or a square matrix with the places on both sides."""
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,7 +16,6 @@ from ..data import (
     Reading,
     Sheet,
     described,
-    is_missing,
     is_total,
     place_numbers,
     places_named,
@@ -25,6 +25,7 @@ from .rows import column_like, data_rows, numbers_in, proper_columns
 
 _FROM = r"(from|source|src|origin|orig|start|home|residence)( .*)?"
 _TO = r"(to|target|dst|destination|dest|end|work|workplace)( .*)?"
+_BLANK = re.compile(r"\s*[-–—.]?\s*")
 _WEIGHT = r"(weight|flow|count|contact|trip|commuter|rate|value)s?|n"
 
 
@@ -39,20 +40,32 @@ class _Links(NamedTuple):
     note: str
 
 
-def _as_matrix(sheet: Sheet) -> Sheet | None:
-    """The sheet, if most of its columns are named after its rows."""
-    for own in (sheet, *([] if sheet.has_names or not sheet.typed else [sheet.under_first_row()])):
-        if len(columns := proper_columns(own)) < 2 or len(own.cells(0).codes) > 4 * len(own.names):
-            continue
-        finder = PlaceFinder(own.labels(columns[0]).texts)
-        named = sum(finder.find(own.names[column]) is not None for column in columns[1:])
-        if 2 * named >= len(columns) - 1 and own.names[columns[1]] in own.numeric:
-            return own
+def _sides(sheet: Sheet) -> tuple[int, list[int]] | None:
+    """A matrix's column of names and its other columns, if most are named after its rows."""
+    if len(proper := proper_columns(sheet)) < 2 or len(sheet.cells(0).codes) > 4 * len(sheet.names):
+        return None
+    numeric = set(sheet.numeric)
+    for names in [proper[0], *(k for k in proper if sheet.names[k] not in numeric)][:3]:
+        finder = PlaceFinder(sheet.labels(names).texts)
+        named = {k for k in proper if k != names and finder.find(sheet.names[k]) is not None}
+        columns = [k for k in proper if k in named or (k != names and sheet.names[k] in numeric)]
+        if any(sheet.names[k] in numeric for k in named) and 2 * len(named) >= len(columns):
+            return names, columns
     return None
 
 
-def _matrix(sheet: Sheet, found: FoundPlaces | None, reading: Reading) -> _Links:
-    names, *columns = proper_columns(sheet)
+def _is_coded(sheet: Sheet) -> bool:
+    """Whether the first row names the columns with numbers, such as the codes of districts."""
+    return _sides(sheet.under_first_row()) is not None
+
+
+def _matrix(sheet: Sheet, found: FoundPlaces | None, reading: Reading) -> _Links | None:
+    """None if the sheet is no matrix."""
+    if sheet.typed and not sheet.has_names and sheet.cells(0).codes[0] >= 0 and _is_coded(sheet):
+        sheet = sheet.under_first_row()
+    if (sides := _sides(sheet)) is None:
+        return None
+    names, columns = sides
     rows = data_rows(sheet, names, reading, limits.MAX_PLACES)
     found = found or FoundPlaces(places_named(sheet, [names], rows))
     origins = place_numbers(sheet, names, rows, found.places, found.left_out, required=True)
@@ -68,7 +81,7 @@ def _matrix(sheet: Sheet, found: FoundPlaces | None, reading: Reading) -> _Links
                 f"{quote(found.places.names[place])}. Give each place one row and one column."
             )
     weights = np.array([numbers_in(sheet, column, rows, reading) for column in columns])
-    weights[np.array([sheet.cells(k).where_word(is_missing)[rows] for k in columns])] = 0.0
+    weights[np.array([sheet.cells(k).where_word(_BLANK.fullmatch)[rows] for k in columns])] = 0.0
 
     def where(link: int) -> str:
         column, row = divmod(link, len(rows))
@@ -101,7 +114,7 @@ def _listed(
     first, second, weight = (None if name is None else sheet.index(name) for name in chosen)
     first = column_like(sheet, _FROM) if first is None else first
     second = column_like(sheet, _TO) if second is None else second
-    rest = (k for k in columns if k not in (first, second, weight))
+    rest = (k for k in columns if k not in (first, second, weight, column_like(sheet, _WEIGHT)))
     ends = [next(rest, -1) if end is None else end for end in (first, second)]
     if -1 in ends or ends[0] == ends[1]:
         raise ModelError(
@@ -184,8 +197,8 @@ def read_link_table(
     reading, found = Reading.of(keys), None if onto is None else FoundPlaces.of(onto)
     chosen = origin, destination, weight
     sheet = file.sheet(reading.sheet, next(filter(None, chosen), None))
-    matrix = None if any(chosen) else _as_matrix(sheet)
-    links = _matrix(matrix, found, reading) if matrix else _listed(sheet, found, reading, chosen)
+    links = None if any(chosen) else _matrix(sheet, found, reading)
+    links = links or _listed(sheet, found, reading, chosen)
     listed = _checked(links, both_ways)
     places = links.found.places.with_links(*((listed, ()) if both_ways else ((), listed)))
     ways = "both ways" if both_ways else "one way each"

@@ -22,6 +22,16 @@ def _number(value: Any) -> float:
     return float(value) if isinstance(value, int | float) and abs(value) < 1e308 else np.nan
 
 
+def _is_numeric(values: list[Any]) -> bool:
+    """Some programs write every number as text. One with a leading zero is a code."""
+    if any(type(value) in (int, float) for value in values):
+        return True
+    return all(
+        isinstance(value, str) and not np.isnan(_number(value)) and not re.match(r"0\d", value)
+        for value in values
+    )
+
+
 def read_map(
     content: bytes,
     *,
@@ -45,10 +55,9 @@ def read_map(
     left_out = tuple(set(shapeless) - set(names))
     found = FoundPlaces(Places(names, links, outlines=outlines), (note,), tuple(cautions), left_out)
     known = list(dict.fromkeys(own for row in rows for own in row))
-    numeric = {own for row in rows for own, value in row.items() if type(value) in (int, float)}
 
     def read(column: str) -> Array:
         return np.array([_number(row.get(column)) for row in rows])
 
-    unasked = [own for own in known if own in numeric and own != key]
+    unasked = [own for own in known if own != key and _is_numeric([row.get(own) for row in rows])]
     return with_values(found, known, unasked, read, columns, taken)

@@ -38,6 +38,9 @@ def data_rows(sheet: Sheet, names: int, reading: Reading, most: int) -> Indices:
         labelled_rows(sheet, next(numeric, names), (), reading.summary_rows) if count else None
     )
     rows = np.arange(count) if skipped is None else np.flatnonzero(~skipped)
+    if len(rows) and sheet.typed and not sheet.labels(names).texts[sheet.labels(names).codes[0]]:
+        units = (re.fullmatch(r"\s*(\(.*\)|\[.*\])?\s*", cell) for cell in sheet.texts(0))
+        rows = rows[rows > 0] if all(units) else rows
     if not len(rows):
         raise ModelError("The table has no row below the names of its columns.")
     return rows

@@ -97,12 +97,12 @@ def test_names_come_from_any_property_or_the_id():
 
 
 def test_values_get_names_that_formulas_can_use():
-    odd = {"Income (€)": 5, "2020": 6, "x": 7, "rate": 8, "flag": True, "text": "12"}
+    odd = {"Income (€)": 5, "2020": 6, "x": 7, "rate": 8, "flag": True, "text": "12", "zip": "01"}
     content = collection(
         feature("a", square(0, 0), gappy=1, **odd), feature("b", square(1, 0), gappy=None, **odd)
     )
     found = read_map(content, taken=["rate"])
-    assert list(found.places.values) == ["Income", "place_2020", "place_x", "place_rate"]
+    assert list(found.places.values) == ["Income", "place_2020", "place_x", "place_rate", "text"]
     assert '"gappy" has no number for "b"' in found.warnings[0]
     assert "place_rate" in found.warnings[1]
     chosen = read_map(content, columns={"pay": "income (€)", "n": "text"})

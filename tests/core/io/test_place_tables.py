@@ -72,13 +72,26 @@ def test_a_faulty_table_of_places_is_explained(content, onto, message):
         "from,to,weight\na,b,2\nb,a,0.5\nc,c,3\nb,c,0\n",
         "year;destination;origin;flow\n2020;b;a;2\n2020;a;b;0,5\n2020;c;c;3\n",
         "i,j,people\nA,B,2\nB,A,0.5\nC,C,3\n",
+        "c,b,a,place,Remarks\n0,2,0,a,new\n0,0,0.5,b,\n3,0,0,c,old\n",
+        "from,to,weight\n,,(a day)\na,b,2\nb,a,0.5\nc,c,3\n",
         "a,b,2\nb,a,0.5\nc,c,3\n",
         ",a,b,c\na,0,2,0\nb,0.5,0,0\nc,0,0,3\n",
         "from/to,c,b,a,Total\na,,2,,2\nb,-,,0.5,0.5\nc,3,,,3\nTotal,3,2,0.5,5.5\n",
         '"a" "b" "c"\n"a" 0 2 0\n"b" 0.5 0 0\n"c" 0 0 3\n',
         workbook([[None, "a", "b", "c"], ["a", 0, 2, 0], ["b", 0.5, 0, 0], ["c", 0, 0, 3]]),
     ],
-    ids=["rows", "other names", "any names", "no names", "matrix", "totals", "R", "workbook"],
+    ids=[
+        "rows",
+        "other names",
+        "any names",
+        "names last",
+        "units",
+        "no names",
+        "matrix",
+        "totals",
+        "R",
+        "workbook",
+    ],
 )
 def test_links_are_one_way(content):
     expected = {("a", "b"): 2, ("b", "a"): 0.5, ("c", "c"): 3}
@@ -102,6 +115,11 @@ def test_places_may_be_words_and_numbers_at_once():
     assert places.names == ("north", "south", "1", "2", "3")
 
 
+def test_a_bare_list_of_numbered_links_is_no_matrix():
+    places = read_link_table(file("1,2,1\n2,1,2\n1,1,3\n")).places
+    assert weights(places) == {("1", "2"): 1, ("2", "1"): 2, ("1", "1"): 3}
+
+
 def test_links_both_ways_and_chosen_columns():
     content = file("p,q,cars,buses\na,b,1,2\nb,a,5,2\nb,c,1,3\n")
     found = read_link_table(content, origin="q", destination="p", weight="buses", both_ways=True)
@@ -118,6 +136,8 @@ def test_links_both_ways_and_chosen_columns():
         ("from,to\na,b\nb,z\n", '"to", line 3: "z" is not a place'),
         ("from,to\na,b\nb,c\na,b\n", 'line 2 and line 4 give the link from "a" to "b"'),
         ("a,b\nb,c\n", "begins with a link"),
+        (",a,b\na,1,#DIV/0!\nb,1,1\n", 'line 2, column "b".*is no number'),
+        ("to,weight\na,1\n", 'needs the columns "from" and "to"'),
         ("from\na\n", 'needs the columns "from" and "to"'),
         ("from,to,cars,buses\na,b,1,2\n", 'weight = "buses"'),
         (",a,b\na,1,-1\nb,1,1\n", 'line 2, column "b".*is -1'),
