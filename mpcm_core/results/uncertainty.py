@@ -15,7 +15,7 @@ from ..formula import operations as ops
 from ..model import Quantity
 from ..numerics import Array
 from .comparison import Comparison
-from .densities import Densities, stacked
+from .densities import Densities
 from .digits import Estimate
 from .quantities import Reading
 from .tails import MEDIAN, Tail, tail_error
@@ -27,6 +27,8 @@ _WINDOW, _NEIGHBOURS = 0.02, 8
 # So many standard deviations, estimated from ten runs, hold about 98% of all results.
 _DEVIATIONS = 3.0
 _FEWEST_AGENTS = 10  # in an octave of a tail that is trusted
+_UNSEEN_AGENTS = 3.0  # A place may hold so many on average, and still be empty in every run.
+_TAILS = 4_000  # that are measured for one number in all places
 
 
 def _elsewhere(reading: Reading, other: Densities, near: Mapping[int, Array]) -> Array:
@@ -41,14 +43,20 @@ def _elsewhere(reading: Reading, other: Densities, near: Mapping[int, Array]) ->
 
 
 def _around(gaps: Array, times: Array) -> Array:
-    """The largest gap near each time."""
+    """The largest gap near each time. `gaps` has a row for each."""
     reach, widest = _WINDOW * (times[-1] - times[0]), gaps.copy()
     finite = np.where(np.isfinite(gaps), gaps, 0.0)
     for shift in range(1, min(len(times), _NEIGHBOURS + 1)):
-        close = times[shift:] - times[:-shift] <= reach
+        close = (times[shift:] - times[:-shift] <= reach)[:, None]
         widest[shift:] = np.maximum(widest[shift:], finite[:-shift] * close)
         widest[:-shift] = np.maximum(widest[:-shift], finite[shift:] * close)
     return widest
+
+
+def _in_between(errors: Array, rows: np.ndarray, count: int) -> Array:
+    """Errors at all `count` times from those at some. Between two, the larger holds."""
+    before, after = (np.searchsorted(rows, np.arange(count), side) for side in ("right", "left"))
+    return np.asarray(np.fmax(errors[before - 1], errors[after]).ravel())
 
 
 def end_times(times: Array) -> Array:
@@ -67,8 +75,9 @@ def _gaps(
     """The part of the error that other solutions show."""
     if (reference := comparison.reference) is None:
         return np.full(len(times), np.inf)
-    rows = np.searchsorted(times, reference.times)
-    near = {number: values[rows] for number, values in known.items()}
+    each = reference.rows_per_time
+    rows = np.searchsorted(times[::each], reference.times[::each])
+    near = {number: values.reshape(-1, each)[rows].ravel() for number, values in known.items()}
     second = _elsewhere(reading, reference, near)
     gaps = comparison.factor * np.abs(reading.value(near, reference.times) - second)
     if comparison.twin is not None:
@@ -80,10 +89,8 @@ def _gaps(
         # that this noise explains says nothing.
         gaps += noise * sampling.other * (0.75 if sampling.biased else -1.0)
         gaps = np.fmax(gaps, np.where(np.isnan(second), np.nan, noise * sampling.own))
-    gaps = _around(gaps, reference.times)
-    # Between two times of the reference, the larger of their gaps holds.
-    before = np.searchsorted(rows, np.arange(len(times)), "right") - 1
-    gaps = np.fmax(gaps[before], gaps[np.searchsorted(rows, np.arange(len(times)))])
+    gaps = _around(gaps.reshape(-1, each), reference.times[::each])
+    gaps = _in_between(gaps, rows, len(times) // each)
     return np.where(np.isnan(gaps), np.inf, gaps)
 
 
@@ -102,16 +109,20 @@ def _tail_errors(
     if comparison.sampling is None:
         least = np.full(len(solution.times), 1e-15), solution.method.nominal_error / 4
     else:
-        agent = comparison.sampling.share * solution.model.total_mass
+        agent = comparison.sampling.share * solution.model.whole.total_mass
         least = _FEWEST_AGENTS * agent / solution.mass(solution.names[index]), 0.0
-    (low, high), errors = solution.model.domains[index], []
-    for row, (median, width) in enumerate(zip(*scales, strict=True)):
-        room = max(median - low, high - median)
-        profile = solution.snapshots[row].profiles[index]
-        tail = Tail(profile, median, width, room, least[0][row], least[1], comparison.blur)
+    (low, high), each = solution.model.domains[index], solution.rows_per_time
+    (medians, widths), count = scales, len(solution.snapshots)
+    rooms = np.maximum(medians - low, high - medians)
+    # With many places, tails are measured at some times, and the larger error holds in between.
+    few = count if each == 1 else min(max(_TAILS // each, 2), count)
+    some, errors = np.rint(np.linspace(0, count - 1, few)).astype(int), np.zeros(len(medians))
+    rows = (some[:, None] * each + np.arange(each)).ravel()
+    for row in rows[rooms[rows] > 2 * widths[rows]].tolist():
+        sizes = medians[row], widths[row], rooms[row], least[0][row], least[1], comparison.blur
         inputs = {number: values[row] for number, values in known.items()}
-        errors.append(tail_error(formula, tail, inputs))
-    return np.array(errors)
+        errors[row] = tail_error(formula, Tail(solution.profile(row, index), *sizes), inputs)
+    return _in_between(errors.reshape(count, each)[some], some, count)
 
 
 def _in_grains(
@@ -121,7 +132,7 @@ def _in_grains(
     found, start = np.zeros(len(widths)), 0
     if comparison.reference is None or not comparison.grain:
         return found
-    for basis, stack in stacked(item.profiles[index] for item in comparison.reference.snapshots):
+    for basis, stack in comparison.reference.blocks(comparison.reference.names[index]):
         rows, (edges, weights) = slice(start, start := start + len(stack)), basis.panels(stack)
         narrow = np.diff(edges) < comparison.grain * widths[rows, None]
         inputs = {number: values[rows, None] for number, values in known.items()}
@@ -137,26 +148,71 @@ def _in_grains(
     return np.nan_to_num(found)
 
 
+def _agent_share(solution: Densities, comparison: Comparison) -> Array | float:
+    """The part of the solution's mass that one simulated agent stands for."""
+    if comparison.sampling is None:
+        return 0.0
+    if solution.whole is None:
+        return comparison.sampling.share
+    weight = comparison.sampling.share * solution.model.whole.total_mass
+    return weight / np.maximum(solution.mass(), weight)
+
+
+def _by_chance(
+    solution: Densities, quantity: Quantity, comparison: Comparison, stop: Stop | None
+) -> Array:
+    """How far the noise in single places may move one of `OVER_PLACES`.
+
+    The highest of many noisy numbers is too high in every run, so no spread between runs shows it.
+    """
+    over, whole, sampling = quantity.over, solution.whole or solution, comparison.sampling
+    assert over is not None
+    if sampling is None:
+        return np.zeros(len(whole.times))
+    reading = Reading(over.formula, dict(over.quantities))
+    runs = [run.whole or run for run in sampling.runs(stop)]
+    spreads = np.ma.masked_invalid([run.in_places(reading) for run in runs]).std(axis=0, ddof=1)
+    rows = np.searchsorted(runs[0].times, whole.times).clip(max=len(spreads) - 1)
+    values, noise = whole.in_places(reading), np.ma.filled(spreads, np.inf)[rows] * sampling.own
+    # One agent more or less changes a mass even where no run had any.
+    weight = _UNSEEN_AGENTS * sampling.share * whole.model.total_mass
+    least = weight * any(each.kind == "mass" for each in reading.quantities.values())
+    if over.place is not None or quantity.kind == "total":
+        return np.full(len(values), least)
+    values = values if quantity.kind == "highest" else -values
+    margins = (_DEVIATIONS + np.sqrt(np.log(values.shape[1]))) * noise + least
+    top, low, high = (np.fmax.reduce(values + k * margins if k else values, 1) for k in (0, -1, 1))
+    return np.maximum(top - low, high - top)
+
+
 def _unseen(
     solution: Densities,
     quantity: Quantity,
     known: Mapping[int, Array],
     comparison: Comparison,
     widths: Array,
+    stop: Stop | None,
 ) -> Array:
     """The error in a single quantity that the second solution shares."""
     values, kind = solution.measure(quantity, known), quantity.kind
     blur = comparison.blur + _ROUND_OFF
-    agent = 0.0 if comparison.sampling is None else comparison.sampling.share
+    agent = _agent_share(solution, comparison)
     if quantity.value is not None:
         return np.zeros(len(values))
     if quantity.over is not None:
-        return blur * np.abs(values) + agent * solution.model.whole.total_mass
+        chance = _by_chance(solution, quantity, comparison, stop)
+        return blur * np.abs(values) + np.repeat(chance, solution.rows_per_time)
     if kind == "mass" or quantity.subsystem is None:
-        total = solution.mass()
-        if np.ptp(values) <= _ROUND_OFF * total[0] and values[0] > 0:  # It is conserved.
-            return _ROUND_OFF * total
-        return blur * np.abs(values) + _ROUND_OFF * total + agent * total[0]
+        if comparison.sampling is not None and solution.whole is not None:
+            # A place starts with whole agents, so not even a constant mass is exact.
+            weight = comparison.sampling.share * solution.model.whole.total_mass
+            return blur * np.abs(values) + _UNSEEN_AGENTS * weight
+        own, total = (
+            each.reshape(-1, solution.rows_per_time) for each in (values, solution.mass())
+        )
+        conserved = (np.ptp(own, axis=0) <= _ROUND_OFF * total[0]) & (own[0] > 0)
+        moved = np.where(conserved, 0.0, blur * np.abs(own) + agent * total[0])
+        return np.asarray(_ROUND_OFF * total + moved).ravel()
     index, width = quantity.subsystem, widths[quantity.subsystem]
     median = np.nan_to_num(solution.measure(Quantity("quantile", index, 0.5), {}))
     shift = (blur + agent) * width + _ROUND_OFF * np.abs(median)
@@ -191,7 +247,7 @@ def estimate(
         doubts: dict[int, Array] = {}
         for number, quantity in sorted(reading.quantities.items()):
             check_stop(stop)
-            doubts[number] = _unseen(solution, quantity, known, comparison, widths)
+            doubts[number] = _unseen(solution, quantity, known, comparison, widths, stop)
             # An average that uses another number inherits its error.
             for inner in quantity.formula.inputs if quantity.formula else ():
                 shifted = known[inner] + np.nan_to_num(doubts[inner], posinf=0.0)
