@@ -10,6 +10,7 @@ from numpy.polynomial.legendre import legvander
 from ...analysis import zeros_of
 from ...errors import SolveError, quote
 from ...model import Domain, InitialDensity, Model
+from ...model.limits import MAX_STATE
 from ...numerics import Array, Indices, PanelBasis, kernel
 from ...results import Ruler
 from .cluster_edges import ClusterEdge
@@ -65,7 +66,8 @@ def _landmarks(model: Model, terms: list[Term]) -> tuple[list[list[float]], list
         for name, index in (("x", term.rule.agent), ("y", term.rule.partner)):
             for formula, _ in term.conditions:
                 if index is not None and formula.variables == {name}:
-                    roots = zeros_of(formula, name, model.domains[index])
+                    span = np.clip(model.domains[index][:], -MAX_STATE, MAX_STATE).tolist()
+                    roots = zeros_of(formula, name, (span[0], span[1]))
                     jumps[index].extend(roots[:_MAX_BREAKPOINTS])
         if term.phi.constant is not None:
             atoms[term.target].append(term.phi.constant)

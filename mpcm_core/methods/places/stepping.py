@@ -24,8 +24,8 @@ class PlaceStepper(ABC):
     """Carries a state from t = 0 onward. No step crosses one of `stops`.
 
     A method derives from it. `work` is what its last slope took, in seconds of one core.
-    `is_plain` says that its slope is that of the flows alone, and `is_held_back` that the steps
-    are as long as stability allows.
+    `is_plain` says that its slope is that of the flows alone, and `is_near_limit` that the steps
+    are nearly as long as stability allows.
     """
 
     is_plain = False
@@ -33,7 +33,7 @@ class PlaceStepper(ABC):
     def __init__(self, flows: Flows, state: Array, stops: Array) -> None:
         self.flows, self.state, self.stops = flows, state, stops
         self.time, self.step, self.work = 0.0, np.inf, 1e-5
-        self.is_held_back = False
+        self.is_near_limit = False
         self.within = 0.0, 0.0  # Rates are read between these times.
         self._first: Array | None = None  # the slope at `state`
         # The length of the next implicit step, or 0. `step` is that of the next explicit one.
@@ -147,13 +147,13 @@ class PlaceStepper(ABC):
     def _plan(self, step: Step, wanted: float) -> None:
         """Choose the next step."""
         if self._leap:
-            self.is_held_back = False
+            self.is_near_limit = False
             self._set_leap(max(wanted, self._leap) if step.length < self._leap else wanted)
             return
         self.step = max(wanted, self.step) if step.length < self.step else wanted
         fastest = max(self.flows.fastest(), step.fastest)
-        self.is_held_back = self.step * fastest > _STABLE
-        if not self.is_held_back:
+        self.is_near_limit = step.length * fastest > _STABLE / 2
+        if self.step * fastest <= _STABLE:
             return
         self.step, self._held_back = max(_STABLE / fastest, step.length / 2), self._held_back + 1
         if self._held_back >= self._patience:

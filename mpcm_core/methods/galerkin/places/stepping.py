@@ -281,8 +281,8 @@ class Stepper(PlaceStepper):
         # The twin takes the step of lower order. Near the limit of stability it would then swing,
         # unless it gets a new slope. So there it takes several steps' errors at once.
         self._owed += 1
-        if not self.is_held_back or self._owed == _OWED:
-            after = after.copy() if self.is_held_back else after
+        if not self.is_near_limit or self._owed == _OWED:
+            after = after.copy() if self.is_near_limit else after
             after[:, 1] += self._owed * step.error[:, 1]
             self._owed = 0
         system.budget.time, self._steps = self.time, self._steps + 1
