@@ -233,18 +233,19 @@ class Flows:
                 prepare(*self.network, readings.rows[preference].reshape(shape), self.routes[index])
             how = preference >= 0 and varies, factor == rule.rate and origin < 2
             self._table[index] = row, rule.agent, partner, origin, preference, *how
-        self.moves: Sequence[Sequence[Move]] = ()
 
     def lay_out(
         self, starts: Sequence[int], weights: Array, moves: Sequence[Sequence[Move]]
     ) -> None:
         """Say where each subsystem's rows begin, what mass each row has, and each flow's moves."""
-        self.moves, self.size = moves, len(weights)
+        self.size = len(weights)
         idle = (self._table[:, FACTOR] < 0) & ~self.rates.any(axis=(1, 2))
         listed = np.array(
             [(k, *move) for k, own in enumerate(moves) if not idle[k] for move in own]
         ).reshape(-1, 5)
         listed = listed[np.argsort(listed[:, 1], kind="stable")]  # Each row is then fetched once.
+        births = [k for k, flow in enumerate(self.flows) if flow.rule.effect == "birth"]
+        self.linear = listed[~np.isin(listed[:, 0], births)]  # An implicit step would damp growth.
         takes = [
             any(move.scale < 0 for move in own) * (1 + any(move.travels for move in own))
             for own in moves

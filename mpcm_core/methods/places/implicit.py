@@ -1,20 +1,17 @@
 """Long time steps where agents travel far faster than anything else changes.
 
 Each stage of the step is an equation for the state, which Newton's method solves. Its matrix holds
-only the flows' moves, and so is sparse. Whatever else changes is slow, and needs only a few more
+only moves, and so is sparse. Whatever else changes is slow, and needs only a few more
 iterations. So the step keeps its order also when rates and preferences follow the population.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, diags_array, eye_array
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
-from ...numerics import Array, Indices
+from ...numerics import Array
 from ..explicit import Slope, Step
-from .flows import Flows
+from .newton import Newton
 
 # The implicit half of ARK4(3)6L[2]SA, of Kennedy and Carpenter (2003). Its last stage is its end.
 _DIAGONAL = 1 / 4
@@ -43,84 +40,16 @@ _CONVERGED, _MOST_ITERATIONS = 0.02, 12
 # About so many slopes are taken in a step.
 SLOPES = 20
 
-# A move between rows that are numbered within their group: flow, source, target, scale, travels.
-_Pattern = tuple[tuple[int, int, int, float, bool], ...]
-
-
-def _groups(flows: Flows) -> Iterator[tuple[_Pattern, Indices]]:
-    """Rows that moves connect form a group. Those with the same moves share a matrix.
-
-    For each pattern of moves, this gives its groups' rows: shape (rows in a group, groups).
-    """
-    moves = [
-        (index, *move)
-        for index, own in enumerate(flows.moves)
-        for move in own
-        if flows.flows[index].rule.effect != "birth"
-    ]
-    ends = [move[1] for move in moves], [move[2] for move in moves]
-    graph = csr_array((np.ones(len(moves)), ends), shape=(flows.size, flows.size))
-    labels = connected_components(graph, directed=False)[1]
-    by_label: dict[int, list[tuple[int, int, int, float, bool]]] = {}
-    for move in moves:
-        by_label.setdefault(int(labels[move[1]]), []).append(move)
-    patterns: dict[_Pattern, list[list[int]]] = {}
-    for label, own in by_label.items():
-        rows = np.flatnonzero(labels == label).tolist()
-        pattern = tuple((k, rows.index(a), rows.index(b), *rest) for k, a, b, *rest in own)
-        patterns.setdefault(pattern, []).append(rows)  # type: ignore[arg-type]
-    return ((pattern, np.array(groups).T) for pattern, groups in patterns.items())
-
-
-class _Newton:
-    """Solves (1 - length × moves) x = b, with the rates of the flows' last state."""
-
-    def __init__(self, flows: Flows, length: float) -> None:
-        self._factors, places = [], flows.links.count
-        for pattern, rows in _groups(flows):
-            blocks = np.full((len(rows), len(rows)), None, object)
-            for k in range(len(rows)):
-                blocks[k, k] = eye_array(places, format="csr")
-            for index, source, target, scale, travels in pattern:
-                block = diags_array(-length * scale * flows.rates[index, 0])
-                if travels:
-                    liked, shares = flows.routes[index, :, 0]
-                    arrives = diags_array(liked) @ flows.links.matrix.T @ diags_array(shares)
-                    block = (arrives + diags_array((shares == 0) * 1.0)) @ block
-                before = blocks[target, source]
-                blocks[target, source] = block if before is None else before + block
-            matrix = block_array(blocks, format="csc")
-            self._factors.append((rows, splu(matrix, permc_spec="MMD_AT_PLUS_A")))
-        self.entries = sum(lu.nnz for _, lu in self._factors)
-        self.products = sum(lu.nnz * rows.shape[1] for rows, lu in self._factors)
-
-    def solve(self, wanted: Array) -> Array:
-        """In place."""
-        for rows, lu in self._factors:
-            columns = wanted[rows].transpose(1, 2, 0, 3)
-            found = lu.solve(columns.reshape(-1, lu.shape[0]).T)
-            wanted[rows] = found.T.reshape(columns.shape).transpose(2, 0, 1, 3)
-        return wanted
-
-
-def implicit_work(flows: Flows, slope_work: float) -> float:
-    """About what a step costs, in seconds of one core."""
-    size = flows.links.count + len(flows.links.weights)
-    solving = 5e-5 + 1.5e-8 * size * flows.size * len(flows.masses[0]) / 2
-    return 3e-3 + 1.5e-6 * size + SLOPES * (slope_work + solving)
-
 
 def implicit_step(
-    flows: Flows, slope: Slope, size: Callable[[Array], float], time: float, state: Array,
+    newton: Newton, slope: Slope, size: Callable[[Array], float], time: float, state: Array,
     first: Array, length: float,
 ) -> Step | None:  # fmt: skip
     """None if the iterations fail. `size` measures a change against the error that is allowed.
 
     The slope's last state must have been near `state`.
     """
-    try:
-        newton = _Newton(flows, _DIAGONAL * length)
-    except RuntimeError:  # A singular matrix.
+    if not newton.factor(_DIAGONAL * length):
         return None
     slopes, offsets = np.empty((6, state.size)), np.zeros((6, state.size))
     slopes[0], change = first.ravel(), np.empty_like(state)

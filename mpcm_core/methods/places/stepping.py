@@ -10,7 +10,8 @@ from ...numerics import Array
 from ..explicit import Step
 from .explicit import explicit_step
 from .flows import Flows
-from .implicit import implicit_step, implicit_work
+from .implicit import SLOPES, implicit_step
+from .newton import Newton
 
 # The step times the fastest rate. Within it, transients die out instead of hovering.
 _STABLE = 3.2
@@ -34,6 +35,7 @@ class PlaceStepper(ABC):
         self.flows, self.state, self.stops = flows, state, stops
         self.time, self.step, self.work = 0.0, np.inf, 1e-5
         self.is_near_limit = False
+        self._solving = 0.0  # The work of an implicit step, beyond its slopes.
         self.within = 0.0, 0.0  # Rates are read between these times.
         self._first: Array | None = None  # the slope at `state`
         # The length of the next implicit step, or 0. `step` is that of the next explicit one.
@@ -50,6 +52,10 @@ class PlaceStepper(ABC):
     @abstractmethod
     def spend(self, work: float) -> None:
         """Count work beyond the slopes, and stop if the run must."""
+
+    def fast_moves(self, length: float) -> list[Array]:
+        """The moves for `Newton`, in a step of that length. A method may know of more."""
+        return [self.flows.linear]
 
     def reconsider(self, step: Step) -> Array | None:
         """For a step that is accurate in time: None if it stands, or the state to try again from.
@@ -129,15 +135,17 @@ class PlaceStepper(ABC):
                 self.spend(6 * self.flows.work)
             slope = self.flows if self.is_plain else self._slope
             return explicit_step(slope, self.time, self.within, self.state, first, length)
-        self.spend(implicit_work(self.flows, 0.0))
+        newton = Newton(self.flows, self.fast_moves(length))
+        self._solving = newton.work + SLOPES * newton.solving
+        self.spend(self._solving)
         return implicit_step(
-            self.flows, self._slope, lambda change: self.excess(change, self.state), self.time,
+            newton, self._slope, lambda change: self.excess(change, self.state), self.time,
             self.state, first, length,
         )  # fmt: skip
 
     def _break_even(self) -> float:
         """The length from which an implicit step is cheaper than explicit ones."""
-        return self.step * implicit_work(self.flows, self.work) / (6 * self.work + 1e-4)
+        return self.step * (self._solving + SLOPES * self.work) / (6 * self.work + 1e-4)
 
     def _set_leap(self, length: float) -> None:
         self._leap = length if length >= 0.5 * self._break_even() else 0.0
@@ -157,5 +165,7 @@ class PlaceStepper(ABC):
             return
         self.step, self._held_back = max(_STABLE / fastest, step.length / 2), self._held_back + 1
         if self._held_back >= self._patience:
-            leap = self._break_even()
-            self._leap = leap if _FEWEST_LEAPS * leap < self.stops[-1] - self.time else 0.0
+            left = self.stops[-1] - self.time
+            newton = Newton(self.flows, self.fast_moves(left / _FEWEST_LEAPS))
+            self._solving = newton.work + SLOPES * newton.solving
+            self._set_leap(self._break_even() * (_FEWEST_LEAPS * self._break_even() < left))

@@ -20,6 +20,7 @@ from ..simd import ORDER
 from ..stepping import COARSEN_EVERY, OVERSHOOT, check_growth, step_error
 from ..timeline import unseen_rate
 from .equations import PlaceEquations, Share
+from .linear import fast_moves
 from .meshing import coarsened_for_all, refined_for_all
 
 # After this share of the allowed work, a run stops if it looks like needing so many times that.
@@ -126,6 +127,9 @@ class Stepper(PlaceStepper):
 
     def fault(self, cause: str) -> SolveError:
         return ModelFault(self.time, cause)
+
+    def fast_moves(self, length: float) -> list[Array]:
+        return fast_moves(self.equations, length)
 
     def excess(self, error: Array, end: Array) -> float:
         system, floors = self.system, (self.equations.least_masses, self._young)

@@ -143,7 +143,8 @@ class PlaceSystem:
         self.starts: list[int] = np.cumsum([0, *map(len, weights)]).tolist()
         self._check_size(self.starts[-1])
         self.spans = [slice(*ends) for ends in pairwise(self.starts)]
-        self.weights, self._unused = np.concatenate(weights), np.nonzero(~np.concatenate(used))
+        self.weights, self.used = np.concatenate(weights), np.concatenate(used)
+        self._unused = np.nonzero(~self.used)
         self._tilted = np.flatnonzero(all_tilts := np.concatenate(tilts))
         self._tilts = all_tilts[self._tilted, None]
 

@@ -61,7 +61,7 @@ def test_travel_follows_the_matrix_exponential(speed):
         assert solution.by_place("mass()")[row] == pytest.approx(masses, abs=2e-5)
         expected = (SIZES * means) @ expm(jumps * time) / masses
         assert solution.by_place("mean(people)")[row] == pytest.approx(expected, abs=2e-5)
-    assert solution.mass() == pytest.approx(SIZES.sum(), rel=1e-9)
+    assert solution.mass() == pytest.approx(SIZES.sum(), rel=1e-14 * speed)
 
 
 def test_partners_from_neighbours_move_the_means_as_the_equations_say():
@@ -104,7 +104,6 @@ UNLINKED = {
         Interaction("people", "others", rate="x * y", effect="death"),
     ],
     "a pulse in time": [Interaction("people", "people", "x * y", "size * (1 < t < 1.01) * 50")],
-    "a front in time": [Interaction("people", None, "x", "size * (x < t / 4)", "others")],
     "a fixed shape that feeds a density": [
         Interaction("others", "people", "(x + y) / 2", "centre", "people")
     ],
@@ -169,6 +168,33 @@ def test_fast_travel_takes_no_more_steps_the_faster_it_is(monkeypatch):
         fast, faster = (count_slopes(monkeypatch, make(speed)) for speed in (1e4, 1e8))
         assert fast < 2500  # Explicit steps would take 100,000.
         assert faster < 1.6 * fast
+
+
+@pytest.mark.parametrize("target", ["people", "away"])
+def test_fast_travel_may_depend_on_the_state_and_change_the_subsystem(monkeypatch, target):
+    rules = [
+        Interaction("people", None, "x", "1e6 * (0.1 + x)", target, to="neighbour"),
+        Interaction("away", None, "x", 2e6, "people"),
+        Interaction("people", rate="size * x", effect="death"),
+    ]
+    model = Model([people(), Subsystem("away", 0)], rules, places=network())
+    assert count_slopes(monkeypatch, model) < 2500
+    solution, none, one = solve(model, None, [0, 3]), np.zeros((4, 4)), np.eye(4)
+    for u in (0.3, 0.45, 0.7):  # Nobody changes state, so each state has its own linear equations.
+        leaving = 1e6 * (0.1 + u)
+        arriving = [leaving * shares(1), none][:: 1 if target == "people" else -1]
+        jumps = np.block([arriving, [2e6 * one, none]])
+        jumps -= np.diag(np.append(leaving + SIZES * u, [2e6] * 4))
+        found = np.array([solution.at(p).density(s, u) for s in model.names for p in NAMES]).T
+        assert found[1] == pytest.approx(found[0] @ expm(3 * jumps), abs=2e-3)
+
+
+def test_a_front_that_passes_through_the_states_takes_those_behind_it():
+    rules = [Interaction("people", None, "x", "size * (x < t / 4)", "behind")]
+    parts = [Subsystem("people", 1), Subsystem("behind", 0)]
+    solution = solve(Model(parts, rules, places=network()), None, TIMES[:3])
+    exact = TIMES[:3, None] / 4 - (1 - np.exp(-np.outer(TIMES[:3], SIZES))) / (4 * SIZES)
+    assert solution.by_place("mass(behind)") == pytest.approx(exact, abs=3e-5)
 
 
 def test_travel_may_depend_on_the_state_and_change_it():
