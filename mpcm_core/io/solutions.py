@@ -31,8 +31,10 @@ _TABLES = (".csv.gz", ".tsv", ".txt", ".xls", ".xlsx", ".json", ".parquet")
 def _with_coefficients(solution: Solution, errors: bool = True) -> "xr.Dataset":
     dataset = with_snapshots(solution.to_xarray(errors), (solution.whole or solution).snapshots)
     for variable in dataset.data_vars.values():
-        if {"place", "point"} <= set(variable.dims):  # Only for other programs, and large.
+        if "place" in variable.dims:
             variable.encoding.update(zlib=True, complevel=1, shuffle=True)
+        if {"place", "point"} <= set(variable.dims):  # These are only for other programs.
+            variable.encoding.update(dtype="float32")
     return dataset.assign_attrs(solution_format=FORMAT)
 
 

@@ -73,6 +73,7 @@ def _matrix(sheet: Sheet, found: FoundPlaces | None, reading: Reading) -> _Links
     if is_total(last := sheet.names[columns[-1]]) and finder.find(last) is None:
         columns.pop()
     ends = np.array([finder.number(sheet.names[k], f"Column {k + 1}") for k in columns])
+    columns, ends = [columns[k] for k in np.argsort(ends).tolist()], np.sort(ends)
     for side, own, other in (("row", origins, ends), ("column", ends, origins)):
         counts = np.bincount(own[own >= 0], minlength=len(found.places))
         for place in other[(other >= 0) & (counts[other] != 1)][:1]:

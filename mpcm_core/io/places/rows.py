@@ -39,8 +39,10 @@ def data_rows(sheet: Sheet, names: int, reading: Reading, most: int) -> Indices:
     )
     rows = np.arange(count) if skipped is None else np.flatnonzero(~skipped)
     if len(rows) and sheet.typed and not sheet.labels(names).texts[sheet.labels(names).codes[0]]:
-        units = (re.fullmatch(r"\s*(\(.*\)|\[.*\])?\s*", cell) for cell in sheet.texts(0))
-        rows = rows[rows > 0] if all(units) else rows
+        # A row of units has words above all the numbers.
+        columns = [k for k, name in enumerate(sheet.names) if name in sheet.numeric]
+        units = columns and all(sheet.cells(column).codes[0] >= 0 for column in columns)
+        rows = rows[rows > 0] if units else rows
     if not len(rows):
         raise ModelError("The table has no row below the names of its columns.")
     return rows
