@@ -35,10 +35,11 @@ _KINDS = {
     "gif": "GIF",
     "html": "HTML",
     "py": "Python",
+    "toml": "TOML",
 }
 _FIGURE = ("svg", "png", "csv")
 # The offer for each of Explore's plots, where it has another name.
-_STEMS = {"density": "snapshot", "paths": "snapshot", "moments": "trends"}
+_STEMS = {"density": "snapshot", "moments": "trends"}
 _CHART = "chart"
 
 
@@ -70,7 +71,7 @@ _WHOLE = (
 
 
 class ExportDialog(Viewer):
-    """A file asked for before the result is finished and judged is made once it is.
+    """A file asked for before the result and any pin are judged is made once they are.
 
     `compared` gives Compare's entries while that view is on screen, and `pinned` Explore's pin.
     `charted` gives the view on screen if it makes its own files.
@@ -107,6 +108,7 @@ class ExportDialog(Viewer):
         offers = [
             Offer("snapshot", "Densities", f"At {now}"),
             Offer("grid", "Grid of snapshots", ""),
+            Offer("paths", "Individuals", "A few agents over time"),
             Offer("heat", "Heat map", workspace.subsystem),
             Offer("trends", "Over time", "Mass, mean, variance, drift and C(t)"),
         ]
@@ -131,7 +133,8 @@ class ExportDialog(Viewer):
         workspace = self._state.workspace
         if view := self._charted():
             label, kinds = view.downloadable()
-            return [Offer(_CHART, label, "The points so far", kinds)] if kinds else []
+            detail = getattr(view, "download_detail", "The points so far")
+            return [Offer(_CHART, label, detail, kinds)] if kinds else []
         stems = {
             "explore": [_STEMS.get(workspace.tab, workspace.tab)],
             "compare": ["histograms", "differences"],
@@ -168,6 +171,10 @@ class ExportDialog(Viewer):
         solver = self._state.solver
         if not self._waiting or not (solver.problem or scene.settled(solver)):
             return
+        if (pin := self._pinned()) and not solver.problem:
+            pin.watch(self._follow)
+            if not pin.settled:
+                return
         wanted, self._waiting = self._waiting, set()
         for key in sorted(wanted):
             try:
@@ -244,7 +251,7 @@ class ExportDialog(Viewer):
             "plots": [offer for offer in offers if offer not in shown],
             "whole": _WHOLE,
             "busy": self._waiting | self._making.keys(),
-            "status": notice(solver),
+            "status": pin.qualified(notice(solver)) if (pin := self._pinned()) else notice(solver),
             "unsolved": bool(solver.problem),
             "unneeded": (SCRIPT, *(f"{_CHART}.{kind}" for kind in _KINDS)),  # made without a result
             "captioned": self._captioned,
