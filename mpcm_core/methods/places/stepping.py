@@ -56,13 +56,16 @@ class PlaceStepper(ABC):
         """The state to go on from: the step's end, or the same with other rows."""
         return step.end
 
+    def enter(self, start: float, end: float) -> None:
+        """Begin the time between two stops. Rates are read just inside, lest they jump there."""
+        margin = min(32 * np.spacing(end), (end - start) / 2)
+        self.within = start + min(margin, 32 * np.spacing(start)), end - margin
+        self._first, self._leap = None, 0.0
+
     def steps(self) -> Iterator[tuple[float, float, Step]]:
         """Each step with the times at which it starts and ends, before it is accepted."""
         for start, end in zip(self.stops[:-1].tolist(), self.stops[1:].tolist(), strict=True):
-            # Rates are read just inside, since one may jump at either end.
-            margin = min(32 * np.spacing(end), (end - start) / 2)
-            self.within = start + min(margin, 32 * np.spacing(start)), end - margin
-            self._first, self._leap = None, 0.0
+            self.enter(start, end)
             while self.time < end:
                 with np.errstate(all="ignore"):
                     step = self._advance(end - self.time)
