@@ -30,8 +30,8 @@ _DAMPING = 23.0 / _PERIOD
 _TERM_COUNTS = (2**12, 2**14, 2**16, 2**18, 2**20)
 _TRUNCATION = 1e-9
 _NOT_KNOWN = (
-    "The exact solution is known only for a single interaction at a constant rate, with a partner "
-    "that never changes and the rule left, right, away or toward."
+    "The exact solution is known only without places, for a single interaction at a constant rate, "
+    "with a partner that never changes and the rule left, right, away or toward."
 )
 
 

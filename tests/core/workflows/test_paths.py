@@ -53,3 +53,38 @@ def test_too_many_encounters_are_refused(monkeypatch):
     monkeypatch.setattr(paths, "MAX_ROUNDS", 50)
     with pytest.raises(ModelError, match="too many encounters to follow"):
         follow(Model(START, [Interaction("a", None, "x", 40)]), 10)
+
+
+def two_places(*rules, one_way=(("low", "high"),)):
+    places = {"names": ["low", "high"], "one_way": one_way, "values": {"shift": [0, 0.5]}}
+    return Model([Subsystem("a", "uniform(u, shift, shift + 0.5)")], rules, places=places)
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        [Interaction("a", to="neighbour"), Interaction("a", None, "(x + 2 * shift) / 2")],
+        [Interaction("a", "a", "(x + y) / 2", "1 / mass()", partner_from="neighbours")],
+        [
+            Interaction(
+                "a", "a", "x", "1 - shift", partner_phi="y * mean(a)", partner_from="neighbours"
+            )
+        ],
+        [Interaction("a", None, "x / 2", "average(a, abs(u - x) < 0.1 + shift)")],
+    ],
+)
+def test_agents_in_places_are_draws_from_the_sum_of_the_densities(rules):
+    solution = solve(two_places(*rules), Galerkin(1e-3), TIMES[::4])
+    states = follow_agents(solution, 1500, seed=1).states[-1]
+    assert abs(solution.mean("a")[-1] - 0.5) > 0.07
+    assert np.nanmean(states) == pytest.approx(solution.mean("a")[-1], abs=0.02)
+    assert np.nanvar(states) == pytest.approx(solution.variance("a")[-1], rel=0.15)
+
+
+def test_one_place_has_paths_unless_agents_travel():
+    meet = Interaction("a", "a", "(x + y) / 2", partner_from="neighbours")
+    low = solve(two_places(meet), Galerkin(1e-3), TIMES[::4]).at("low")
+    states = follow_agents(low, 1000, seed=1).states[-1]
+    assert np.nanmean(states) == pytest.approx(0.75 - 0.5 * np.exp(-1), abs=0.02)
+    with pytest.raises(ModelError, match="travel in and out"):
+        follow_agents(solve(two_places(Interaction("a", to="neighbour")), None, TIMES).at("low"))
