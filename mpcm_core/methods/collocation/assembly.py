@@ -38,6 +38,23 @@ def gain_integrands(model: Model, part: Part, nodes: int) -> list[Integrand]:
     return integrands
 
 
+def loss_integrand(model: Model, part: Part, nodes: int) -> Integrand:
+    """∫ rate(u_j, y) g(y) dy runs along the level curves of phi = x."""
+    rule, domains = part.side.rule, model.domains
+    assert rule.partner is not None
+    ends = domains[rule.agent], domains[rule.partner], domains[rule.agent]
+    return Integrand(_UNMOVED, part.rate, *ends, nodes)
+
+
+def too_large(nodes: int) -> ModelError:
+    """The refusal of a model whose curves pass `MAX_POINTS`."""
+    return ModelError(
+        f"With {nodes:,} nodes, this model's level curves need more than MPCM's limit of "
+        f"{MAX_POINTS:,} points. Use fewer nodes, or the Galerkin method.",
+        ("method", "nodes"),
+    )
+
+
 def check_part(model: Model, part: Part, nodes: int) -> None:
     """Refuse a rule that has no level curves, with the interaction named."""
     number, rule = part.side
@@ -60,7 +77,7 @@ def spills(model: Model, part: Part, nodes: int) -> bool:
     return False
 
 
-def _concatenated(pieces: Sequence[Curves]) -> Curves:
+def concatenated(pieces: Sequence[Curves]) -> Curves:
     if len(pieces) == 1:
         return pieces[0]
     nodes, starts, x, y, weights = zip(*pieces, strict=True)
@@ -125,7 +142,7 @@ class _Builder:
         self.tabulated.update((int(term[columns.AGENT]), int(term[columns.PARTNER])))
 
     def _add_gain(self, term: Indices, integrands: Sequence[Integrand]) -> None:
-        arcs, partner = _concatenated([*map(self._curves, integrands)]), term[columns.PARTNER]
+        arcs, partner = concatenated([*map(self._curves, integrands)]), term[columns.PARTNER]
         if integrands[0].partner is None or not len(arcs.nodes):
             term[columns.GAIN_MATRIX] = self._add_matrix(arcs, arcs.x, arcs.weights)
             term[columns.GAIN_SCALE] = partner
@@ -146,9 +163,7 @@ class _Builder:
             self._add_gain(term, integrands)
         agent = self.model.domains[rule.agent]
         if "y" in part.rate.variables:
-            # ∫ rate(u_j, y) g(y) dy runs along the level curves of phi = x.
-            ends = agent, self.model.domains[partner], agent
-            lines = self._curves(Integrand(_UNMOVED, part.rate, *ends, self.nodes))
+            lines = self._curves(loss_integrand(self.model, part, self.nodes))
             term[columns.LOSS_MATRIX] = self._add_matrix(lines, lines.y, lines.weights)
         self.rates.append(part.rate(curves.levels(basis_on(agent, self.nodes))))
         self.terms.append(term)
@@ -197,9 +212,5 @@ def assemble(
         for part in parts:
             builder.add(part)
     except TooLarge:
-        raise ModelError(
-            f"With {method.nodes:,} nodes, this model's level curves need more than MPCM's limit "
-            f"of {MAX_POINTS:,} points. Use fewer nodes, or the Galerkin method.",
-            ("method", "nodes"),
-        ) from None
+        raise too_large(method.nodes) from None
     return builder.finish(parts)

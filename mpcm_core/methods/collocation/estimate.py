@@ -12,7 +12,7 @@ import numpy as np
 from ...analysis import separate_time
 from ...errors import ModelError, SolveError, Stop
 from ...results import Comparison, Densities, Solution, distance
-from ..galerkin.limits import Budget
+from ..galerkin.limits import MAX_WORK, MAX_WORK_IN_PLACES, Budget
 from ..galerkin.method import Galerkin
 from ..galerkin.solver import checked_snapshots
 from .basis import to_series
@@ -87,8 +87,9 @@ def _galerkin(
     """Galerkin's solution, and the error that its own check allows for."""
     if Galerkin().refusal(solution.model):
         return None
+    budget = Budget(stop, MAX_WORK_IN_PLACES if solution.places else MAX_WORK)
     try:
-        snapshots = list(checked_snapshots(solution.model, solution.times, tolerance, Budget(stop)))
+        snapshots = list(checked_snapshots(solution.model, solution.times, tolerance, budget))
     except (ModelError, SolveError):
         return None
     twin_gap = max(each.error or 0.0 for each in snapshots)
@@ -113,10 +114,19 @@ def self_convergence(solution: Densities, stop: Stop | None = None) -> Compariso
     return Comparison(1.0)
 
 
+def in_place(found: Comparison) -> Comparison:
+    """A place's comparison. Against Galerkin, it shows no less than that solution's own error."""
+    if found.twin is None or found.reference is None:
+        return found._replace(error=min(found.error, 1.0))
+    doubt = max(each.error or 0.0 for each in found.reference.snapshots)
+    return found._replace(error=max(found.error / found.factor, doubt))
+
+
 def compare(whole: Solution, stop: Stop | None = None) -> Comparison:
     """Compare with a second run of MPCM if that settles it, and else with Galerkin if it can."""
     solution = whole.thinned(_MOST_TIMES)
-    if not whole.method_warnings and (converged := _converged(solution, stop)):
+    # The series of a sum over places can converge though one of theirs has not.
+    if not (whole.method_warnings or whole.places) and (converged := _converged(solution, stop)):
         return converged
 
     def against(tolerance: float) -> tuple[Comparison, float] | None:

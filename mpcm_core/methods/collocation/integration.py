@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import ModelError, SolveError, Stop, check_stop, quote
+from ...errors import ModelError, SolveError, Stop, check_stop
 from ...model import Model
 from ...numerics import Array
 from ...results import Profile, Snapshot
@@ -21,13 +21,28 @@ MAX_ADAPTIVE_STEPS, MAX_FIXED_STEPS = 50_000, 1_000_000
 # Values in all the snapshots of a run: 800 MB.
 MAX_VALUES = 100_000_000
 # As a share of the density that the whole population would have if it were spread evenly.
-_ABSOLUTE_TOLERANCE = 1e-10
+ABSOLUTE_TOLERANCE = 1e-10
 # Curve points that a kernel evaluates before it looks at the stop flag: about 20 ms.
 _POINTS_PER_CALL = 8_000_000
-# The naive scheme is meant to drift, so it is stopped only well before floats overflow.
-_NAIVE_CEILING = 1e60
 # A run that fails after the population has grown so many times over fails because of that.
 _BOOM = 1e3
+
+
+def check_size(method: Settings, times: Array, each: int) -> None:
+    """Refuse too many steps, or too many snapshots of `each` values."""
+    nodes, dt, t_end = method.nodes, method.dt, times[-1]
+    if (values := len(times) * each) > MAX_VALUES:
+        raise ModelError(
+            f"{len(times):,} snapshots at {nodes:,} nodes hold {values:,} values, and the limit is "
+            f"{MAX_VALUES:,}. Ask for fewer snapshots or fewer nodes.",
+            ("method", "nodes"),
+        )
+    if dt is not None and t_end > dt * MAX_FIXED_STEPS:
+        raise ModelError(
+            f"The time step dt is {dt:g}, so reaching t = {t_end:g} takes more than the limit of "
+            f"{MAX_FIXED_STEPS:,} steps. Raise dt, or leave it out for adaptive steps.",
+            ("method", "dt"),
+        )
 
 
 class Integration:
@@ -38,7 +53,7 @@ class Integration:
     ) -> None:
         self.model, self.method, self.stop = model, method, stop
         self.times = np.array(times, dtype=np.float64)
-        self._check_size()
+        check_size(method, self.times, len(model.subsystems) * method.nodes)
         self.stages = schedule(model, float(times[-1]), stop)
         for part in dict.fromkeys(part for stage in self.stages for part in stage.parts):
             check_stop(stop)
@@ -48,12 +63,10 @@ class Integration:
         self.start, self.initial_warnings = health.initial_values(model, method.nodes)
         self.total = model.total_mass
         even = np.repeat([self.total / basis.width for basis in self.bases], method.nodes)
-        # With mass conserved, the integral of |f| is the total plus twice the negative mass.
-        corrected = method.correction != "none"
-        self.ceiling = 1 + 2 * health.NEGATIVE_BREAKDOWN if corrected else _NAIVE_CEILING
+        self.ceiling = health.ceiling(method)
         self.stepper = stepping.make_stepper(
             self.start,
-            _ABSOLUTE_TOLERANCE * even,
+            ABSOLUTE_TOLERANCE * even,
             self.ceiling * self.total,
             0.0 if model.conserves_mass else self.total,
         )
@@ -69,21 +82,6 @@ class Integration:
     @property
     def _time(self) -> float:
         return float(self.stepper.clock[TIME])
-
-    def _check_size(self) -> None:
-        nodes, dt, t_end = self.method.nodes, self.method.dt, self.times[-1]
-        if (values := len(self.times) * len(self.model.subsystems) * nodes) > MAX_VALUES:
-            raise ModelError(
-                f"{len(self.times):,} snapshots at {nodes:,} nodes hold {values:,} values, and "
-                f"the limit is {MAX_VALUES:,}. Ask for fewer snapshots or fewer nodes.",
-                ("method", "nodes"),
-            )
-        if dt is not None and t_end > dt * MAX_FIXED_STEPS:
-            raise ModelError(
-                f"The time step dt is {dt:g}, so reaching t = {t_end:g} takes more than the limit "
-                f"of {MAX_FIXED_STEPS:,} steps. Raise dt, or leave it out for adaptive steps.",
-                ("method", "dt"),
-            )
 
     def snapshots(self) -> Iterator[Snapshot]:
         shown = 0
@@ -198,21 +196,8 @@ class Integration:
         if status == stepping.EXPLODED or growth > _BOOM:
             # A slower growth may only have sharpened the densities beyond the polynomials.
             other = ", or use the Galerkin method" if status == stepping.DIVERGED else ""
-            return (
-                f"the population explodes: it has grown {growth:.3g}-fold. Lower the birth rates, "
-                f"add deaths that rise with mass(), or end the run earlier{other}."
-            )
-        remedy = "Use the Galerkin method, which follows sharp peaks."
-        if self.method.dt is not None:
-            remedy = f"Lower dt (now {self.method.dt:g}). If that does not help, u{remedy[1:]}"
-        if self.method.correction == "none":
-            return f"the naive scheme broke down: its mass grew without bound. {remedy}"
-        if status == stepping.STALLED or not np.isfinite(state).all():
-            return f"MPCM broke down: the densities change too abruptly to follow. {remedy}"
-        values = state[:-1].reshape(self.start.shape)
-        worst = int(health.negative_shares(values[None], self.weights, self.total).argmax())
-        return (
-            f"MPCM broke down. One polynomial through {self.method.nodes} nodes cannot follow the "
-            f"density of {quote(self.model.names[worst])}, which swings from "
-            f"{values[worst].min():.3g} to {values[worst].max():.3g}. {remedy}"
+            return health.explosion(growth, other)
+        stalled = status == stepping.STALLED or not np.isfinite(state).all()
+        return health.breakdown(
+            self.model, self.method, state[:-1].reshape(self.start.shape), stalled
         )

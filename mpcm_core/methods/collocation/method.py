@@ -24,7 +24,8 @@ class MPCM(Settings):
     that no mass leaks between subsystems) or "none" (C = 1: the naive scheme, whose mass drifts).
     Steps are adaptive, unless `dt` fixes them for the classical Runge-Kutta method.
 
-    C corrects only what moves, so the total changes by births less deaths.
+    C corrects only what moves, so the total changes by births less deaths. With places, each has
+    its own C, and `solution.correction` is the one furthest from 1.
 
     Mass is conserved even when the curve is wrong: ask the solution for its `error_estimate()`.
     """
@@ -32,17 +33,19 @@ class MPCM(Settings):
     name: ClassVar[str] = "mpcm"
     label: ClassVar[str] = "MPCM"
     takes: ClassVar[frozenset[str]] = frozenset(
-        {"circle", "birth", "death", "partner_phi", "noise", "mass"}
+        {"circle", "birth", "death", "partner_phi", "noise", "mass", "places"}
     )
 
     def refusal(self, model: Model) -> str | None:
         if (reason := super().refusal(model)) or not model.features:
             return reason
         from .assembly import check_part
+        from .places.versions import versions_of
         from .schedule import sides_of, steady_parts
 
         try:
-            for side in sides_of(model):
+            sides = [each.side for each in versions_of(model)] if model.places else sides_of(model)
+            for side in sides:
                 if side.rule.rate.inputs or separate_time(side.rule.rate):
                     for part in steady_parts(side):
                         check_part(model, part, self.nodes)
@@ -51,6 +54,10 @@ class MPCM(Settings):
         return None
 
     def snapshots(self, model: Model, times: Array, stop: Stop | None = None) -> Iterator[Snapshot]:
+        if model.places:
+            from .places.integration import PlaceIntegration
+
+            return PlaceIntegration(model, self, times, stop).snapshots()
         from .integration import Integration
 
         return Integration(model, self, times, stop).snapshots()
@@ -59,3 +66,10 @@ class MPCM(Settings):
         from .estimate import compare
 
         return compare(solution, stop)
+
+    def compare_place(
+        self, whole: Solution, part: Solution, stop: Stop | None = None
+    ) -> Comparison:
+        from .estimate import in_place
+
+        return in_place(super().compare_place(whole, part, stop))

@@ -156,8 +156,18 @@ def _add_term(equations: Equations, index: int, time: float, state: Array, slope
 
 
 @kernel(_nrt=False)
+def correction_for(gained: float, lost: float, possible: float) -> tuple[float, float]:
+    """C - 1, and the share of the defect left over. The rates allow a loss of `possible`."""
+    if not abs(lost) > max(1e-9 * possible, 1e-290):
+        return 0.0, 1.0
+    # So high a power leaves the paper's C as it is, to round-off, when meetings are common.
+    scarcity = (_FEW_MEETINGS * possible / lost) ** 10
+    return (gained - lost) / lost / (1 + scarcity), scarcity / (1 + scarcity)
+
+
+@kernel(_nrt=False)
 def _correction(equations: Equations, group: int) -> tuple[float, float]:
-    """C - 1 for a group of terms, or for all if NONE, and the share of the defect left over."""
+    """`correction_for` a group of terms, or all if NONE."""
     gained = lost = possible = 0.0
     for index in range(len(equations.terms)):
         term = equations.terms[index]
@@ -165,11 +175,7 @@ def _correction(equations: Equations, group: int) -> tuple[float, float]:
             gained += equations.flows[index, 0]
             lost += equations.flows[index, 1]
             possible += equations.flows[index, 2]
-    if not abs(lost) > max(1e-9 * possible, 1e-290):
-        return 0.0, 1.0
-    # So high a power leaves the paper's C as it is, to round-off, when meetings are common.
-    scarcity = (_FEW_MEETINGS * possible / lost) ** 10
-    return (gained - lost) / lost / (1 + scarcity), scarcity / (1 + scarcity)
+    return correction_for(gained, lost, possible)
 
 
 @kernel(**VECTORISED)

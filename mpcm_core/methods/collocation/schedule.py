@@ -4,7 +4,7 @@ Only r needs level curves. A rate such as `(t > 5) * x` or `1 + x * t` splits ex
 interpolated in t between a few frozen copies, on stages short enough for that to be accurate.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from ...errors import ModelError, Stop, check_stop
 from ...formula import SLOTS, Formula, Tape
 from ...model import Model, Rule
 from ...numerics import Array, gauss, legendre_projector
+from ..times import timed_formulas
 
 MAX_FROZEN_STAGES = 500
 _COPIES = 4
@@ -25,7 +26,7 @@ _COPIES = 4
 _TOLERANCE, _TOLERANCE_FOR_MOVING_JUMPS = 1e-4, 1e-2
 # Times within a stage, scaled to [-1, 1], at which the interpolation is tried.
 _TRIALS = np.linspace(-1, 1, 33)[1::2]
-_ONE = Formula.number(1.0)
+ONE = Formula.number(1.0)
 
 
 class Side(NamedTuple):
@@ -79,7 +80,7 @@ class _Entangled:
         times = (start + (end - start) * (gauss(_COPIES)[0] + 1) / 2).tolist()
         copies = [self.rate.substitute(t=time) for time in times]
         if len(set(copies)) == 1:
-            yield Part(self.side, _ONE, copies[0])
+            yield Part(self.side, ONE, copies[0])
             return
         for time, copy in zip(times, copies, strict=True):
             tape = Tape()
@@ -99,7 +100,7 @@ def steady_parts(side: Side) -> list[Part]:
     rate = side.rule.rate
     if products := separate_time(rate):
         return [Part(side, *product) for product in products]
-    factor, rest = split_off_time(rate) if "y" in rate.variables else (rate, _ONE)
+    factor, rest = split_off_time(rate) if "y" in rate.variables else (rate, ONE)
     if "y" in factor.variables:
         raise ModelError(
             f"{side.rule.label}: MPCM needs mass() apart from the states of the two agents in the "
@@ -109,11 +110,13 @@ def steady_parts(side: Side) -> list[Part]:
     return [Part(side, factor, rest)]
 
 
-def schedule(model: Model, t_end: float, stop: Stop | None = None) -> list[Stage]:
-    """Stages that cover the time from 0 to `t_end`."""
+def schedule(
+    model: Model, t_end: float, stop: Stop | None = None, sides: Sequence[Side] | None = None
+) -> list[Stage]:
+    """Stages that cover the time from 0 to `t_end`, for some `sides` or else the model's own."""
     steady: list[Part] = []
     entangled = []
-    for side in sides_of(model):
+    for side in sides_of(model) if sides is None else sides:
         rate = side.rule.rate
         if rate.inputs:
             steady += steady_parts(side)
@@ -122,7 +125,7 @@ def schedule(model: Model, t_end: float, stop: Stop | None = None) -> list[Stage
         else:
             entangled.append(_Entangled(model, side, t_end))
     # The same jump, found in two formulas, may differ by round-off.
-    shortest, edges = 1e-13 * t_end, time_stops((rule.rate for rule in model.rules), t_end).tolist()
+    shortest, edges = 1e-13 * t_end, time_stops(timed_formulas(model), t_end).tolist()
     inner = [b for a, b in pairwise(edges) if b - a > shortest and t_end - b > shortest]
     pending, stages = list(pairwise([0.0, *inner, t_end]))[::-1], list[Stage]()
     while pending:

@@ -1,0 +1,111 @@
+"""MPCM's part in each time step: its error, its work, and whether the run can go on."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....errors import SolveError, Stop, check_stop
+from ....numerics import Array, kernel
+from ...explicit import Step
+from ...places import PlaceStepper
+from ..stepping import RELATIVE_TOLERANCE
+from .equations import PlaceEquations
+
+# In seconds of one core. After each share `_EARLY` of it, a run stops if it looks like needing so
+# many times all of it.
+MAX_WORK, _EARLY, _HOPELESS = 240.0, 0.025, 4.0
+
+
+class Work:
+    """What a run has spent, over all its stages."""
+
+    def __init__(self, places: int, t_end: float, stop: Stop | None) -> None:
+        self._places, self._t_end, self._stop = places, t_end, stop
+        self._spent, self._marks = 0.0, [(0.0, 0.0)]
+
+    def spend(self, work: float, time: float) -> None:
+        check_stop(self._stop)
+        self._spent += work
+        since, before = self._marks[-1]
+        if (used := self._spent - before) < _EARLY * MAX_WORK:
+            return
+        self._marks.append((time, self._spent))
+        # The first steps may be short for a good reason, as when fast travel settles.
+        slow = used * (self._t_end - time) > _HOPELESS * MAX_WORK * (time - since)
+        if self._spent > MAX_WORK or (slow and len(self._marks) > 3):
+            raise SolveError(
+                time,
+                f"with {self._places:,} places, reaching t = {self._t_end:g} would take more work "
+                "than MPCM allows. Lower the rates, the nodes or the final time, or use the "
+                "Galerkin method.",
+            )
+
+
+@kernel(_nrt=False, fastmath={"reassoc", "contract"})
+def _excess(
+    error: Array, start: Array, end: Array, floors: Array, totals: Array, sums: Array
+) -> float:
+    """The largest root mean square, in any place, of the errors over what each row may have."""
+    sums[:] = 0.0
+    for row in range(len(error)):
+        for place in range(len(sums)):
+            size = max(abs(start[row, 0, place]), abs(end[row, 0, place]))
+            allowed = floors[row] * totals[place] + RELATIVE_TOLERANCE * size
+            sums[place] += (error[row, 0, place] / allowed) ** 2
+    worst = 0.0
+    for place in range(len(sums)):
+        worst = max(worst, sums[place]) if sums[place] < np.inf else np.inf
+    return math.sqrt(worst / len(error))
+
+
+class Stepper(PlaceStepper):
+    """Steps through `stops`. A row may be off by its `floor` times the `totals` of its place."""
+
+    def __init__(
+        self, equations: PlaceEquations, state: Array, stops: Array, floors: Array, totals: Array,
+        work: Work,
+    ) -> None:  # fmt: skip
+        super().__init__(equations.flows, state, stops)
+        self.time, self.work = float(stops[0]), equations.work + 2e-5 + 5e-9 * state.size
+        self._equations, self._work = equations, work
+        self._scales = floors, totals, np.empty(len(totals))
+
+    def slope(self, time: float, state: Array, change: Array) -> None:
+        self._equations.slope(time, state, change)
+        self.spend(self.work)
+
+    def spend(self, work: float) -> None:
+        self._work.spend(work, self.time)
+
+    def excess(self, error: Array, end: Array) -> float:
+        return _excess(error, self.state, end, *self._scales)
+
+    def correction(self, time: float, state: Array) -> Array:
+        """C in each place, at a time within the present step."""
+        return self._equations.correction(min(max(time, self.within[0]), self.within[1]), state)
+
+    def even_steps(self, dt: float, times: Array) -> Iterator[tuple[float, float, Step]]:
+        """Like `steps`: equal ones of the classical Runge-Kutta method, which land on `times`."""
+        slopes = np.empty((4, *self.state.shape))
+        for start, end in zip(self.stops[:-1].tolist(), self.stops[1:].tolist(), strict=True):
+            self.enter(start, end)
+            for until in (*times[(start < times) & (times < end)].tolist(), end):
+                count = max(1, math.ceil((until - self.time) / dt - 1e-9))
+                for reached in np.linspace(self.time, until, count + 1)[1:].tolist():
+                    length, trial = reached - self.time, self.state
+                    with np.errstate(all="ignore"):
+                        for stage, share in enumerate((0.0, 0.5, 0.5, 1.0)):
+                            trial = (
+                                self.state + share * length * slopes[stage - 1] if stage else trial
+                            )
+                            self._slope(self.time + share * length, trial, slopes[stage])
+                        mean = (slopes[0] + 2 * (slopes[1] + slopes[2]) + slopes[3]) / 6
+                    after, stages = self.state + length * mean, mean.reshape(1, -1)
+                    yield (
+                        self.time,
+                        reached,
+                        Step(length, self.state, after, mean, 4, np.ones((1, 1)), stages),
+                    )
+                    self.time, self.state = reached, after
+                    self._check()
