@@ -1,24 +1,34 @@
 """MPCM as the paper states it, with an N×N×N tensor for each interaction.
 
-Without places, MPCM never forms the tensor, so it cannot test what the paper says of its cost.
+The library's own MPCM never forms the tensor, so it cannot test what the paper says of its cost.
 This version takes the paper's models only: constant rates, a partner, and neither z nor t.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from scipy.integrate import solve_ivp
 
 from ...errors import ModelError, SolveError
 from ...methods import MPCM
 from ...methods.collocation.assembly import MAX_POINTS
-from ...methods.collocation.basis import basis_on
-from ...methods.collocation.coefficients.curves import Integrand, trace
+from ...methods.collocation.basis import basis_on, on_values
+from ...methods.collocation.coefficients.curves import Curves, Integrand, trace
 from ...methods.collocation.health import initial_values
-from ...methods.collocation.tensor import tensor_of
 from ...model import Model
 from ...numerics import Array
 from ...results import Profile, Snapshot, Solution
+
+
+def _tensor(curves: Curves, nodes: int) -> Array:
+    """T[j, p, q] = Σ w B_p(x) B_q(y) over the points of node j's curve."""
+    first, second = chebvander(curves.x, nodes - 1), chebvander(curves.y, nodes - 1)
+    first *= curves.weights[:, None]
+    tensor = np.zeros((nodes, nodes, nodes))
+    for node, start, end in zip(curves.nodes, curves.starts, curves.starts[1:], strict=False):
+        tensor[node] += on_values(on_values(second[start:end].T @ first[start:end]).T)
+    return tensor
 
 
 class DenseScheme:
@@ -49,7 +59,7 @@ class DenseScheme:
             if weigh is not None:
                 y = partner[0] + (partner[1] - partner[0]) * (curves.y + 1) / 2
                 curves = curves._replace(weights=curves.weights * weigh(y))
-            tensor = tensor_of(curves, nodes).reshape(-1, nodes)
+            tensor = _tensor(curves, nodes).reshape(-1, nodes)
             self._terms.append((rule.agent, rule.partner, rule.target, rule.rate.constant, tensor))
 
     def _slope(self, _: float, state: Array) -> Array:

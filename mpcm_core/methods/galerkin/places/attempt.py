@@ -70,6 +70,7 @@ class _Viewer:
             tuple(own.pooled() for own in profiles),
             twins=tuple(own.pooled() for own in twins),
             error=float(errors.max()),
+            widths=tuple(ruler.unit for ruler in system.rulers),
             by_place=ByPlace(profiles, None, twins, errors, self._units),
         )
 
