@@ -170,7 +170,7 @@ def _by_chance(
     if over.place is not None or quantity.kind == "total":
         return np.full(len(values), least)
     values = values if quantity.kind == "highest" else -values
-    margins = (_DEVIATIONS + np.sqrt(np.log(values.shape[1]))) * noise + least
+    margins = (1 + np.sqrt(2 * np.log(values.shape[1]))) * noise + least
     top, low, high = (np.fmax.reduce(values + k * margins if k else values, 1) for k in (0, -1, 1))
     return np.maximum(top - low, high - top)
 
