@@ -15,32 +15,37 @@ _HELPER = f"import gc, sys; gc.disable(); import {__name__} as m; m.run_unclaime
 _done_here: set[str] = set()
 
 
-def _samples(names: Iterable[str], estimate: bool) -> list[str]:
+def _samples(names: Iterable[str], estimate: bool, places: bool) -> list[str]:
     methods = [fields.choice(name, "The method", ("method",), METHODS) for name in names]
-    wanted = {sample for method in methods for sample in samples_of(method, estimate)}
+    wanted = {sample for method in methods for sample in samples_of(method, estimate, places)}
     return [sample for sample in SAMPLES if sample in wanted]
 
 
-def is_compiled(name: str, *, estimate: bool = True) -> bool:
+def is_compiled(name: str, *, estimate: bool = True, places: bool = False) -> bool:
     """Whether the cache holds a method's kernels, and those of its error estimate if asked."""
-    return all(Receipt(sample).is_valid() for sample in _samples([name], estimate))
+    return all(Receipt(sample).is_valid() for sample in _samples([name], estimate, places))
 
 
-def compile_method(*names: str, estimate: bool = True) -> None:
+def compile_method(*names: str, estimate: bool = True, places: bool = False) -> None:
     """Load these methods' kernels into this process. What the cache lacks is compiled into it.
 
     MPCM's error estimate needs all of Galerkin, so `estimate=False` halves the wait for a curve.
+    With `places`, the kernels for models with places are among them.
     """
-    with compiling_ahead(*names, estimate=estimate) as finish:
+    with compiling_ahead(*names, estimate=estimate, places=places) as finish:
         finish()
-    for sample in _samples(names, estimate):
+    for sample in _samples(names, estimate, places):
         _run(sample)
 
 
 @contextmanager
-def compiling_ahead(*names: str, estimate: bool = True) -> Iterator[Callable[[], None]]:
+def compiling_ahead(
+    *names: str, estimate: bool = True, places: bool = False
+) -> Iterator[Callable[[], None]]:
     """Compile on the other cores during the block. Gives a function that joins in until done."""
-    missing = [sample for sample in _samples(names, estimate) if not Receipt(sample).is_valid()]
+    missing = [
+        sample for sample in _samples(names, estimate, places) if not Receipt(sample).is_valid()
+    ]
 
     def finish() -> None:
         run_unclaimed(missing)

@@ -24,6 +24,12 @@ _VARIED = [
 ]
 _COLLAPSING = [{"agent": "a", "partner": "b", "phi": "left(x, y, 0.9)", "rate": 100}]
 _STIFF = [{"agent": "a", "phi": "z", "rate": 1e5}, {"agent": "a", "rate": "x", "effect": "death"}]
+_PLACES = {"grid": [2, 2]}
+_TRAVEL = {"agent": "a", "to": "neighbour", "phi": "x", "preference": "exp(mass(b))"}
+_ACROSS = [
+    [_TRAVEL, {**_VARIED[1][0], "partner_from": "neighbours"}],
+    [{**_TRAVEL, "phi": "(x + z) / 2"}, {"agent": "b", "rate": "x * mass()", "effect": "death"}],
+]
 _AGENTS = {"agents": 200, "seed": 0}
 _BINNED = {**_AGENTS, "bins": 10, "tau": 0.05}
 
@@ -33,11 +39,13 @@ class Sample(NamedTuple):
     settings: list[dict[str, Any]]
     models: list[Any]  # the interactions of each
     estimate: bool = False  # whether it is there for the error estimate
+    places: bool = False
 
     def run(self) -> None:
         for settings, interactions in product(self.settings, self.models):
             method = make_method(self.method, **settings)
-            model = Model.from_dict({"subsystem": _SUBSYSTEMS, "interaction": interactions})
+            document = {"subsystem": _SUBSYSTEMS, "interaction": interactions}
+            model = Model.from_dict({**document, "places": _PLACES} if self.places else document)
             with suppress(ModelError):  # Not every method takes every model.
                 solution = solve(model, method, [0.0, 0.05, 0.1])
                 for measure in (solution.density, solution.cdf):
@@ -62,13 +70,21 @@ SAMPLES |= {
     f"{name}-estimate": SAMPLES[name]._replace(estimate=True)
     for name in ("galerkin", "tau-leaping", "hybrid", "mpcm-curves", "agents")
 }
+# The estimates of these need no kernels beyond Galerkin's with places, and those above.
+SAMPLES |= {
+    "galerkin-places": Sample("galerkin", [{"tolerance": 1e-2}], _ACROSS, places=True),
+    "agents-places": Sample("agents", [{**_AGENTS, "runs": 2}], _ACROSS, places=True),
+    "mpcm-places": Sample("mpcm", [{"nodes": 16}], _ACROSS, places=True),
+}
 
 
-def samples_of(method: str, estimate: bool) -> list[str]:
-    """The names of a method's samples. MPCM's error is estimated by Galerkin."""
-    methods = {method, "galerkin"} if method == "mpcm" and estimate else {method}
+def samples_of(method: str, estimate: bool, places: bool = False) -> list[str]:
+    """A method's samples, by name. Galerkin estimates MPCM's error, and any with places."""
+    by_galerkin = estimate and (method == "mpcm" or (places and method == "agents"))
     return [
         name
         for name, sample in SAMPLES.items()
-        if sample.method in methods and (estimate or not sample.estimate)
+        if sample.method in ({method, "galerkin"} if by_galerkin else {method})
+        and (estimate or not sample.estimate)
+        and (places or not sample.places)
     ]

@@ -64,6 +64,16 @@ def test_mpcm_can_be_ready_before_its_estimate(runs, monkeypatch):
     assert len(runs) == len({id(sample) for sample in runs})
 
 
+def test_the_kernels_for_places_are_compiled_only_when_asked_for(runs, monkeypatch):
+    monkeypatch.setattr(ahead, "_cores", lambda: 1)
+    compile_method(*METHODS)
+    assert not any(sample.places for sample in runs)
+    assert not is_compiled("agents", places=True)
+    compile_method("agents", places=True)
+    assert {sample.method for sample in runs if sample.places} == {"agents", "galerkin"}
+    assert is_compiled("agents", places=True)
+
+
 def test_what_a_helper_finishes_is_not_done_again(runs, monkeypatch):
     idle = f"import {ahead.__name__} as m; m.SAMPLES['agents'].__class__.run = lambda _: None; "
     monkeypatch.setattr(ahead, "_HELPER", idle + ahead._HELPER)
