@@ -85,7 +85,7 @@ def concatenated(pieces: Sequence[Curves]) -> Curves:
     return Curves(np.concatenate(nodes), np.cumsum(sizes), *map(np.concatenate, (x, y, weights)))
 
 
-def _share_y(arcs: Curves) -> tuple[Array, Indices]:
+def share_y(arcs: Curves) -> tuple[Array, Indices]:
     """The arcs' y without repeats, and where each arc's start.
 
     Neighbouring curves that cross a whole cell have the same Gauss points in y.
@@ -129,7 +129,7 @@ class _Builder:
         return len(self.matrices) - 1
 
     def _add_curves(self, term: Indices, arcs: Curves) -> None:
-        y, y_starts = _share_y(arcs)
+        y, y_starts = share_y(arcs)
         x_starts = arcs.starts[:-1] + sum(map(len, self.x))
         term[columns.FIRST_ARC] = sum(map(len, self.arcs))
         term[columns.FIRST_Y] = sum(map(len, self.y))

@@ -115,6 +115,16 @@ def look_up_all(table: Array, positions: Array, result: Array) -> None:
         result[i] = look_up(table, positions[i])
 
 
+def windows_at(scaled: Array, nodes: int) -> tuple[Indices, Array]:
+    """For states in [-1, 1]: the first window that reaches each, and the heights of all that do."""
+    places = positions(scaled, nodes)
+    panels = places.astype(np.int64)
+    powers, heights = np.vander(places - panels, TERMS, True), np.empty((len(panels), WIDTH))
+    for half, pieces in enumerate(np.split(window_pieces(), 2)):
+        heights[panels % 2 == half] = powers[panels % 2 == half] @ pieces
+    return panels // 2, heights
+
+
 def values_at(values: Array, scaled: Array) -> Array:
     """The polynomial with these values at the nodes, at states in [-1, 1]."""
     nodes, result = len(values), np.empty(len(scaled))

@@ -5,11 +5,13 @@ no part in C. Every other move is corrected in the place that it starts from, be
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ....errors import Stop, check_stop
+from ....formula import Formula, Tape
 from ....model import Rule, copied_from
 from ....numerics import Array, Indices, kernel
 from ...places import Flow, Flows, Move, plain_moves
@@ -85,8 +87,15 @@ class PlaceEquations:
         self._model, self._room, self.work = layout.model, MAX_POINTS, 0.0
         parts = [part for part in parts if part.rate.constant != 0]
         moves = [self._moves(part, versions[id(part.side.rule)]) for part in parts]
-        self.flows = Flows(layout.model, [*map(self._flow, parts)], 1)
-        self.flows.lay_out(layout.starts, layout.weights, [own or [] for own in moves])
+        flows, scaled = [], []
+        for part, own in zip(parts, moves, strict=True):
+            # Flows judge by its factor whether travel is fast, so that takes the rate's size.
+            travels = own and part.side.rule.preference
+            size = max(abs(move.scale) for move in own or ()) if travels else 0.0
+            flows.append(self._flow(part, size or 1.0))
+            scaled.append([move._replace(scale=move.scale / (size or 1.0)) for move in own or ()])
+        self.flows = Flows(layout.model, flows, 1)
+        self.flows.lay_out(layout.starts, layout.weights, scaled)
         # A plain move is multiplied by the C of any others in its group.
         is_shared = any(
             own is None and part.side.rule.effect == "move"
@@ -100,7 +109,10 @@ class PlaceEquations:
                     self._terms.append(self._term(part, flow, versions[id(rule)], is_plain))
         except TooLarge:
             raise too_large(layout.nodes) from None
+        self._terms = [term for term in self._terms if term.chosen[term.members].size]
         self.work += self.flows.work
+        travels = any(move.travels for own in moves for move in own or ())
+        self._is_levelled = travels and layout.model.conserves_mass
         self._groups = 1 + max((term.group for term in self._terms), default=0)
         self._totals = np.zeros((self._groups, 3, layout.count))
 
@@ -130,10 +142,14 @@ class PlaceEquations:
             )
         ]
 
-    @staticmethod
-    def _flow(part: Part) -> Flow:
-        """A factor with x in it is read at the nodes instead."""
-        return Flow(part.side.rule, ONE if "x" in part.factor.variables else part.factor)
+    def _flow(self, part: Part, size: float) -> Flow:
+        """A factor with x in it is read at the nodes instead.
+
+        The flow has the rate as typed, since a version's holds only in some places.
+        """
+        factor = ONE if "x" in part.factor.variables else part.factor
+        rule = replace(part.side.rule, rate=self._model.rules[part.side.number].rate)
+        return Flow(rule, Formula.of(factor.on(Tape()) * size))
 
     def _curves(self, integrand: Integrand) -> Curves:
         check_stop(self._stop)
@@ -155,8 +171,11 @@ class PlaceEquations:
                 concatenated([*map(self._curves, integrands)]),
                 bool(integrands[0].partner),
             )
-            gain, size, seconds = gain_of(arcs, nodes, has_y, shapes, len(members))
-            self._room, work = self._room - size // 6, work + seconds
+            self._room -= 2 * len(arcs.weights) * (has_y and shapes is None)  # for the windows
+            if self._room < 0:
+                raise TooLarge
+            gain, size = gain_of(arcs, nodes, has_y, shapes)
+            work += 1e-10 * size * (1 + 8 / max(len(members), 1))
         if "y" in part.rate.variables:
             lines = self._curves(loss_integrand(self._model, part, nodes))
             losses = evaluation.summing_matrix(
@@ -164,8 +183,6 @@ class PlaceEquations:
             )
             losses = losses if shapes is None else losses @ shapes.T
             work += 1e-10 * losses.size
-        if self._room < 0:
-            raise TooLarge
         self.work += 1e-4 + work * len(members)
         states = curves.levels(layout.bases[rule.agent])[
             : None if "x" in part.rate.variables else 1
@@ -255,6 +272,10 @@ class PlaceEquations:
     def slope(self, time: float, state: Array, change: Array) -> None:
         """Write the state's rate of change into `change`."""
         self.flows.slope(time, state, change)
+        if self._is_levelled:
+            # Travel at a rate of 1e6 would add up its round-off a million times in a unit of time.
+            weights = self.layout.weights
+            change -= state * ((weights @ change[:, 0]).sum() / self.flows.masses[-1].sum())
         if not self._terms:
             return
         self._totals.fill(0.0)

@@ -1,8 +1,8 @@
 """The gain of one part of a rule, in all the places that share it.
 
-Where the partner is a few fixed shapes, it is a matrix for each. Otherwise many places share the
-paper's tensor, and meet it in one matrix product. A few places sum along the curves instead, as a
-model without places does, since forming the tensor would cost them more than it saves.
+Where the partner is a few fixed shapes, it is a matrix for each. Otherwise the paper's tensor is
+kept as its factors: one matrix from the nodes to the weights of `evaluation`'s windows, and sparse
+ones from those to the points of the curves. They cost N² a place, where the tensor would cost N³.
 """
 
 from collections.abc import Callable
@@ -11,87 +11,83 @@ from functools import partial
 import numpy as np
 
 from ....numerics import Array, Indices, kernel
+from ...galerkin.simd import ORDER as TILE
+from ...galerkin.simd import load, splat, store
 from .. import evaluation
+from ..assembly import share_y
 from ..coefficients.curves import Curves
-from ..evaluation import SCALAR, look_up, multiply, tabulate
-from ..tensor import tensor_of
+from ..evaluation import WIDTH
 
 # From the agent's values and the partner's rows, each with a column for a place.
 Gain = Callable[[Array, Array], Array]
 
-# A tensor serves at least so many places, with at most so many nodes: it costs N³, and curves N².
-FEWEST_SHARING, _MOST_NODES = 16, 128
-_CHUNK = 128  # places in one product
+
+def _by_matrices(matrices: list[Array], f: Array, g: Array) -> Array:
+    """There is a matrix for each of the partner's rows."""
+    return np.sum([matrix @ f * row for matrix, row in zip(matrices, g, strict=True)], axis=0)
 
 
-def _by_matrices(matrices: Array, f: Array, g: Array) -> Array:
-    """`matrices` has shape (nodes, partner's rows × nodes)."""
-    gain = np.empty_like(f)
-    for first in range(0, f.shape[1], step := _CHUNK * len(f) // len(g) + 1):
-        own = slice(first, first + step)
-        gain[:, own] = matrices @ (g[:, None, own] * f[:, own]).reshape(matrices.shape[1], -1)
-    return gain
+@kernel(_nrt=False, forceinline=True)
+def _at_point(windows: Array, first: int, heights: Array, point: int) -> Array:
+    even = odd = splat(0.0)
+    for w in range(0, WIDTH, 2):
+        even = even + load(windows, (first + w, 0)) * heights[point, w]
+        odd = odd + load(windows, (first + w + 1, 0)) * heights[point, w + 1]
+    return even + odd
 
 
-def _by_tensor(tensor: Array, f: Array, g: Array) -> Array:
-    """`tensor` has shape (nodes × nodes, nodes), and the partner's axis last."""
-    gain, nodes = np.empty_like(f), len(f)
-    for first in range(0, f.shape[1], _CHUNK):
-        own = slice(first, first + _CHUNK)
-        met = (tensor @ g[:, own]).reshape(nodes, nodes, -1)
-        gain[:, own] = np.einsum("jpn,pn->jn", met, f[:, own])
-    return gain
-
-
-@kernel(**SCALAR)
+@kernel(_nrt=False)
 def _along_curves(
-    nodes: Indices, starts: Indices, x: Array, y: Array, weights: Array, window_weights: Array,
-    pieces: Array, both: Array, scratch: Array, tables: Array, gains: Array,
+    nodes: Indices, starts: Indices, y_starts: Indices, x_firsts: Indices, x_heights: Array,
+    y_firsts: Indices, y_heights: Array, f: Array, g: Array, partners: Array, gains: Array,
 ) -> None:  # fmt: skip
-    """`both` has the agent's and the partner's values in each place: (places, 2, nodes)."""
-    for place in range(len(both)):
-        for side in range(2):
-            multiply(window_weights, both[place, side], scratch[0])
-            tabulate(scratch[0], pieces, scratch[1], tables[side])
-        f, g = tables[0], tables[1]
+    """`f` and `g` are the windows' weights. They and `gains` have shape (tiles, rows, TILE)."""
+    for tile in range(len(f)):
+        own, other = f[tile], g[tile]
+        for point in range(len(y_firsts)):
+            store(partners, (point, 0), _at_point(other, y_firsts[point], y_heights, point))
         for arc in range(len(nodes)):
-            total = 0.0
-            for i in range(starts[arc], starts[arc + 1]):
-                total += weights[i] * look_up(f, x[i]) * look_up(g, y[i])
-            gains[place, nodes[arc]] += total
+            total, shift = load(gains, (tile, nodes[arc], 0)), y_starts[arc] - starts[arc]
+            for point in range(starts[arc], starts[arc + 1]):
+                agents = _at_point(own, x_firsts[point], x_heights, point)
+                total = total + agents * load(partners, (point + shift, 0))
+            store(gains, (tile, nodes[arc], 0), total)
 
 
-def _by_curves(arcs: Curves, f: Array, g: Array) -> Array:
-    """The points of `arcs` are `evaluation.positions`."""
-    windows, gains = evaluation.window_weights(len(f)), np.zeros(f.shape[::-1])
-    scratch = np.empty((2, len(windows))), np.empty((2, evaluation.table_size(len(f))))
-    both = np.ascontiguousarray(np.stack([f.T, g.T], axis=1))
-    _along_curves(*arcs, windows, evaluation.window_pieces(), both, *scratch, gains)
-    return gains.T
+class _ByCurves:
+    def __init__(self, arcs: Curves, nodes: int) -> None:
+        y, y_starts = share_y(arcs)
+        x_firsts, x_heights = evaluation.windows_at(arcs.x, nodes)
+        x_heights *= arcs.weights[:, None]
+        by_y = evaluation.windows_at(y, nodes)
+        self._points = arcs.nodes, arcs.starts, y_starts, x_firsts, x_heights, *by_y
+        self._partners = np.empty((len(y), TILE))
+        self.size = WIDTH * (len(x_firsts) + len(y))
+
+    def __call__(self, f: Array, g: Array) -> Array:
+        nodes, count = f.shape
+        both = np.zeros((2, nodes, -(-count // TILE) * TILE))
+        both[0, :, :count], both[1, :, :count] = f, g
+        windows = (evaluation.window_weights(nodes) @ both).reshape(
+            2, -1, both.shape[2] // TILE, TILE
+        )
+        tiles = np.ascontiguousarray(windows.transpose(0, 2, 1, 3))
+        gains = np.zeros((tiles.shape[1], nodes, TILE))
+        _along_curves(*self._points, tiles[0], tiles[1], self._partners, gains)
+        return gains.transpose(1, 0, 2).reshape(nodes, -1)[:, :count]
 
 
-def gain_of(
-    arcs: Curves, nodes: int, has_y: bool, shapes: Array | None, places: int
-) -> tuple[Gain, int, float]:
-    """A gain, the numbers that it holds, and about its seconds of one core for a place.
+def gain_of(arcs: Curves, nodes: int, has_y: bool, shapes: Array | None) -> tuple[Gain, int]:
+    """A gain, and the numbers that it holds: about its multiplications for one place.
 
     Unless it `has_y`, the partner's one row is its mass. `shapes` are those of a mixture.
     """
-    if not has_y or not len(arcs.nodes) or shapes is not None:
-        heights = [1.0] if not has_y else []
-        if has_y and shapes is not None:
-            heights = [evaluation.values_at(shape, arcs.y) for shape in shapes]  # type: ignore[misc]
-        if not heights:
-            return lambda f, g: np.zeros_like(f), 0, 0.0
-        matrices = np.hstack(
-            [
-                evaluation.summing_matrix(arcs.nodes, arcs.starts, arcs.x, arcs.weights * g, nodes)
-                for g in heights
-            ]
-        )
-        return partial(_by_matrices, matrices), matrices.size, 1e-10 * matrices.size
-    if places >= FEWEST_SHARING and nodes <= _MOST_NODES:
-        tensor = tensor_of(arcs, nodes).reshape(-1, nodes)
-        return partial(_by_tensor, tensor), tensor.size, 6e-11 * tensor.size
-    x, y = (evaluation.positions(each, nodes) for each in (arcs.x, arcs.y))
-    return partial(_by_curves, arcs._replace(x=x, y=y)), 2 * len(x), 1e-8 * len(x)
+    if not len(arcs.nodes):
+        return lambda f, g: np.zeros_like(f), 0
+    if has_y and shapes is None:
+        return (gain := _ByCurves(arcs, nodes)), gain.size
+    weights = [arcs.weights]
+    if has_y and shapes is not None:
+        weights = [arcs.weights * evaluation.values_at(shape, arcs.y) for shape in shapes]
+    summed = partial(evaluation.summing_matrix, arcs.nodes, arcs.starts, arcs.x)
+    return partial(_by_matrices, [summed(own, nodes) for own in weights]), len(weights) * nodes**2

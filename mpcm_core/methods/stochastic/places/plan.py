@@ -65,8 +65,12 @@ class Plan:
             np.array(terms, np.int64),
             np.array(self._inputs, np.int64).reshape(-1, 2),
             np.append(self._windows(), np.inf),
-            *(np.array(each) for each in (links.starts, links.ends, links.weights)),  # type: ignore[arg-type]
-            *(np.array(each) for each in (back.starts, back.ends, back.weights)),
+            link_starts=np.array(links.starts),
+            link_ends=np.array(links.ends),
+            link_weights=np.array(links.weights),
+            back_starts=np.array(back.starts),
+            back_ends=np.array(back.ends),
+            back_weights=np.array(back.weights),
             lightest=float(links.weights.min(initial=np.inf)),
             t_end=t_end,
         )

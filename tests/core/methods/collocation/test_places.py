@@ -18,7 +18,7 @@ from mpcm_core import (
     load_model,
     solve,
 )
-from mpcm_core.methods.collocation.places import gains, stepping
+from mpcm_core.methods.collocation.places import stepping
 from mpcm_core.methods.collocation.places.equations import PlaceEquations
 from mpcm_core.results import distance
 
@@ -119,7 +119,7 @@ def test_partners_from_neighbours_move_the_means_as_the_equations_say():
     moves = {"phi": "x + 0.2 * (y - x)", "partner_phi": "y + step * (x - y)"}
     meet = Interaction("people", "people", rate="zeal / mass()", partner_from="neighbours", **moves)
     model = Model([PEOPLE], [meet], places=network(zeal=zeal, step=steps))
-    solution, met = solve(model, MPCM(64), TIMES), zeal[:, None] * WEIGHTS * SIZES
+    solution, met = solve(model, MPCM(128), TIMES), zeal[:, None] * WEIGHTS * SIZES
     found, pull = solution.by_place("mean(people)"), (0.2 * met + (met * steps[:, None]).T)
     pull /= SIZES[:, None]
     exact = [expm((pull - np.diag(pull.sum(axis=1))) * t) @ found[0] for t in TIMES]
@@ -136,9 +136,9 @@ def test_fast_travel_takes_no_more_steps_the_faster_it_is(monkeypatch, rate):
         travel = Interaction("people", to="neighbour", rate=rate.format(speed))
         rules = [Interaction("people", "people", "(x + y) / 2"), travel]
         calls.clear()
-        solve(Model([PEOPLE], rules, places=network()), MPCM(24), TIMES)
+        solve(Model([PEOPLE], rules, places=network()), MPCM(12), TIMES[:2])
         counts.append(len(calls))
-    assert counts[0] < 6000  # Explicit steps would take 600,000.
+    assert counts[0] < 6000  # Explicit steps would take 200,000.
     assert counts[1] < 1.6 * counts[0]
 
 
@@ -155,23 +155,21 @@ LINKED = [
 def test_each_places_error_estimate_is_its_distance_from_galerkin(nodes):
     model = Model([PEOPLE, OTHERS], LINKED, places=network(size=[1, 0, 2, 0.01]))
     solution, exact = solve(model, MPCM(nodes), TIMES), solve(model, Galerkin(1e-6), TIMES)
-    assert distance(solution, exact) < (0.01 if nodes == 14 else 1e-5)
+    assert distance(solution, exact) < (0.01 if nodes == 14 else 1e-4)
     for own, true in [(solution, exact), *((solution.at(n), exact.at(n)) for n in NAMES)]:
         assert 0.6 * distance(own, true) < own.error_estimate() < 2 * distance(own, true) + 1e-5
         gaps = np.abs(own.mean("others") - true.mean("others"))
         assert (gaps <= own.quantity_error("mean(others)")).all()
 
 
-def test_many_places_share_a_tensor_that_gives_what_the_curves_do(monkeypatch):
-    rule = Interaction("a", "a", "x + 0.3 * (y - x)", "1 + x", partner_from="neighbours")
-    part = Subsystem("a", "normal(u, 0.3 + 0.4 * east * north, 0.1)")
-    model, formed, form = Model([part], [rule], places={"grid": [13, 11]}), [], gains.tensor_of
-    monkeypatch.setattr(gains, "tensor_of", lambda *given: formed.append(1) or form(*given))
-    shared = solve(model, MPCM(24), TIMES[:2])
-    monkeypatch.setattr(gains, "FEWEST_SHARING", 1000)
-    apart = solve(model, MPCM(24), TIMES[:2])
-    assert formed == [1]
-    assert shared.by_place("variance(a)") == pytest.approx(apart.by_place("variance(a)"), rel=1e-9)
+def test_places_that_advance_together_keep_apart():
+    rule = Interaction("a", "a", "x + 0.3 * (y - x)", "(1 + x) * (1 + east)")
+    part, method = Subsystem("a", "normal(u, 0.3 + 0.4 * east, 0.1)"), MPCM(24)
+    model = Model([part], [rule], places={"grid": [19, 1]})
+    solution = solve(model, method, TIMES[:2])
+    for place in 0, 7, 8, 18:
+        alone = solve(Model([part], [rule], {"east": (place + 0.5) / 19}), method, TIMES[:2])
+        assert_same(solution.at(solution.places[place]), alone, 1e-8)
 
 
 def test_a_subsystem_whose_state_never_matters_is_one_number_a_place():

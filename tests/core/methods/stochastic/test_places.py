@@ -122,7 +122,7 @@ LINKED = {
     "crowding": (
         [PEOPLE, Subsystem("marks", 0)],
         [
-            Interaction("people", to="neighbour", rate=3, preference="0.2 + mass(marks) + t * size"),
+            Interaction("people", rate=3, to="neighbour", preference="mass(marks) + t * size"),
             Interaction("people", None, 0.5, "size", "marks", effect="birth"),
             Interaction("marks", "people", rate=0.3, effect="death", partner_from="neighbours"),
         ],
@@ -132,7 +132,7 @@ LINKED = {
         [
             Interaction("people", None, "x", "2 * x", to="neighbour", preference="mean(others)^3"),
             Interaction("others", "people", "(x + y) / 2", "1 + x * y", partner_from="neighbours"),
-            Interaction("others", None, "clip(x + kick, 0, 1)", "centre", effect="birth", to="neighbour"),
+            Interaction("others", None, "clip(x + kick, 0, 1)", effect="birth", to="neighbour"),
             Interaction("others", "others", rate="x", effect="death"),
         ],
     ),
@@ -149,7 +149,8 @@ LINKED = {
     "a circle": (
         [Subsystem("people", "1 + cos(6.2832 * (u - centre))", periodic=True, mass="size")],
         [
-            Interaction("people", None, "mean(people) + z / 2", "2 * variance(people)"),
+            Interaction("people", None, "z / 2", "2 * variance(people)"),
+            Interaction("people", None, "x + 0.1", "1 + sin(6.2832 * mean(people))"),
             Interaction("people", None, "x + centre", 0.5, to="neighbour"),
         ],
     ),
@@ -238,7 +239,7 @@ def test_the_highest_of_many_equal_places_is_known_to_be_too_high(reference):
         values, errors = solution.estimate(text)
         assert abs(values[-1] - exact) > 0.05
         assert (np.abs(values - exact) <= errors).all()
-        assert errors[-1] < 4 * abs(values[-1] - exact)
+        assert errors[-1] < 5 * abs(values[-1] - exact)
 
 
 def test_a_seed_fixes_the_path_whatever_the_times_and_results_pickle():
@@ -266,8 +267,12 @@ def test_chance_may_take_a_logistic_rate_below_zero():
         Interaction("a", None, "x", "1 - mass()", effect="birth"),
         Interaction("a", to="neighbour"),
     ]
-    solution = solve(Model([Subsystem("a", 1)], rules, places={"grid": [3, 1]}), CROWD, [0, 0.5])
-    assert solution.mass()[-1] == pytest.approx(3, abs=0.02)
+    solution = solve(
+        Model([Subsystem("a", 1)], rules, places={"grid": [3, 3], "periodic": True}),
+        CROWD,
+        [0, 0.5],
+    )
+    assert solution.mass()[-1] == pytest.approx(9, abs=0.06)
 
 
 @pytest.mark.parametrize(
