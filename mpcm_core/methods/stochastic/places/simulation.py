@@ -72,7 +72,7 @@ class PlaceSimulation(ExactSimulation[Record]):
                 ("times",),
             )
         # Cells far finer than the noise in one place would show nothing more.
-        wanted = fineness * max(4 * math.sqrt(agents / count), 256)
+        wanted = fineness * max(4 * math.sqrt(agents / count), min(2 * agents / count, 256))
         self.edges = max(int(min(wanted, _VALUES / max(densities, 1) - MOMENTS)), _FEWEST_EDGES)
         self.record_bytes += 8 * (numbers + densities * (self.edges + MOMENTS))
 
