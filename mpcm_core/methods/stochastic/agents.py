@@ -130,7 +130,7 @@ class AgentSimulation(ExactSimulation[Record]):
         # That bound is far too high when agents soon leave the states or subsystems of high rates.
         if each > min(allowed, limits.MAX_ENSEMBLE_WORK / (agents * runs)):
             each = self.encounters_each(allowed, stop)
-        self.check_encounters(agents, runs, each, allowed, int(by_rule.argmax()))
+        self.check_encounters(agents, runs, each, allowed, int(np.append(by_rule, 0).argmax()))
 
     def _profiles(
         self, random: np.random.Generator, stop: Stop | None

@@ -7,6 +7,7 @@ import pytest
 from scipy.linalg import expm
 
 from mpcm_core import (
+    MPCM,
     Agents,
     Galerkin,
     Hybrid,
@@ -327,3 +328,22 @@ def test_what_knows_no_places_says_so():
     assert not has_exact_solution(model.at(0))
     with pytest.raises(ModelError, match="without places"):
         exact_cdf(model, "people", TIMES, 0.5)
+
+
+@pytest.mark.parametrize("times", [[0], [0, 1]])
+@pytest.mark.parametrize(
+    "method", [Agents(20_000, seed=1), Agents(20_000, 2, 1), MPCM(40)], ids=repr
+)
+def test_places_without_interactions_keep_their_densities(method, times):
+    solution = solve(Model([PEOPLE, Subsystem("nobody", 0)], places=network()), method, times)
+    assert solution.by_place("mass()")[-1] == pytest.approx(SIZES, abs=3e-4)
+    assert solution.by_place("mean(people)")[-1] == pytest.approx(CENTRES, abs=1e-4)
+    assert np.isnan(solution.by_place("mean(nobody)")).all()
+    assert solution.at("b").error_estimate() < 0.01
+
+
+@pytest.mark.parametrize("method", [Agents(2000, seed=1), MPCM(16)], ids=repr)
+def test_an_explosion_in_one_place_stops_with_its_cause(method):
+    births = Interaction("others", None, "x", "20 * (size == 2)", effect="birth")
+    with pytest.raises(SolveError, match="population explodes"):
+        solve(Model([OTHERS], [births], places=network()), method, [0, 1, 10])
