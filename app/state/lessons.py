@@ -9,6 +9,7 @@ from mpcm_core.model import fields
 
 from ..jobs.solving import Request
 from . import links
+from .fit_choices import FitChoices
 from .lesson_steps import LESSONS, Step
 from .pin import as_pin
 from .workspace import LESSON_FIELDS, SETTINGS, Workspace
@@ -16,7 +17,17 @@ from .workspace import LESSON_FIELDS, SETTINGS, Workspace
 # The query that opens a lesson, as in ?lesson=mass.
 QUERY = "lesson"
 # A step's words hold for these values. Pausing or scrubbing is part of reading it.
-_BINDING = ("model", "method", *SETTINGS, "t_end", "compare_runs", "view", "tab", "cumulative")
+_BINDING = (
+    "model",
+    "method",
+    *SETTINGS,
+    "t_end",
+    "compare_runs",
+    "view",
+    "tab",
+    "cumulative",
+    "fit",
+)
 # What belongs to the room, and so outlasts the start and the end of a lesson.
 _KEPT = ("presenting", "sliders")
 
@@ -44,8 +55,17 @@ def leave_lesson(workspace: Workspace, examples: Mapping[str, Model]) -> None:
 
 def has_strayed(workspace: Workspace) -> bool:
     """Whether the visitor has changed something that the step's words rely on."""
-    wanted = step_values(LESSONS[workspace.lesson].steps[workspace.step])
-    return any(getattr(workspace, name) != wanted[name] for name in _BINDING)
+    step = LESSONS[workspace.lesson].steps[workspace.step]
+    wanted = step_values(step)
+    differing = {name for name in _BINDING if getattr(workspace, name) != wanted[name]}
+    if step.fits and differing == {"model"}:  # The step's own fit moves the free parameters.
+        free = FitChoices.read(workspace.fit).free(wanted["model"])
+        return _without(workspace.model, free) != _without(wanted["model"], free)
+    return bool(differing)
+
+
+def _without(model: Model, names: tuple[str, ...]) -> dict[str, Any]:
+    return model.to_dict() | {"parameters": model.values | dict.fromkeys(names)}
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Time steps of the right length for all places together: explicit, or implicit if travel is fast."""
+"""Time steps of the right length for all places: explicit, or implicit if travel is fast."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -7,12 +7,13 @@ import numpy as np
 
 from ...errors import SolveError
 from ...numerics import Array
-from ..explicit import Step, explicit_step
+from ..explicit import Step
+from .explicit import explicit_step
 from .flows import Flows
 from .implicit import implicit_step, implicit_work
 
 # The step times the fastest rate. Within it, transients die out instead of hovering.
-_STABLE = 3.1
+_STABLE = 3.2
 # A run with implicit steps takes at least about so many, so they must be this much cheaper.
 _FEWEST_LEAPS = 30
 # Implicit steps are tried after so many explicit ones were held back, and later after each failure.
@@ -23,11 +24,16 @@ class PlaceStepper(ABC):
     """Carries a state from t = 0 onward. No step crosses one of `stops`.
 
     A method derives from it. `work` is what its last slope took, in seconds of one core.
+    `is_plain` says that its slope is that of the flows alone, and `is_near_limit` that the steps
+    are nearly as long as stability allows.
     """
+
+    is_plain = False
 
     def __init__(self, flows: Flows, state: Array, stops: Array) -> None:
         self.flows, self.state, self.stops = flows, state, stops
         self.time, self.step, self.work = 0.0, np.inf, 1e-5
+        self.is_near_limit = False
         self.within = 0.0, 0.0  # Rates are read between these times.
         self._first: Array | None = None  # the slope at `state`
         # The length of the next implicit step, or 0. `step` is that of the next explicit one.
@@ -53,7 +59,7 @@ class PlaceStepper(ABC):
         return None
 
     def accept(self, step: Step) -> Array:
-        """The state to go on from: the step's end, or the same with other rows."""
+        """The state to go on from: the step's end, or another that needs a new slope."""
         return step.end
 
     def enter(self, start: float, end: float) -> None:
@@ -122,7 +128,10 @@ class PlaceStepper(ABC):
                 self.time, "a rate is too large for any time step, as when the states explode."
             )
         if not self._leap:
-            return explicit_step(self._slope, self.time, self.state, first, length)
+            if self.is_plain:
+                self.spend(6 * self.flows.work)
+            slope = self.flows if self.is_plain else self._slope
+            return explicit_step(slope, self.time, self.within, self.state, first, length)
         self.spend(implicit_work(self.flows, 0.0))
         return implicit_step(
             self.flows, self._slope, lambda change: self.excess(change, self.state), self.time,
@@ -141,10 +150,12 @@ class PlaceStepper(ABC):
     def _plan(self, step: Step, wanted: float) -> None:
         """Choose the next step."""
         if self._leap:
+            self.is_near_limit = False
             self._set_leap(max(wanted, self._leap) if step.length < self._leap else wanted)
             return
         self.step = max(wanted, self.step) if step.length < self.step else wanted
         fastest = max(self.flows.fastest(), step.fastest)
+        self.is_near_limit = step.length * fastest > _STABLE / 2
         if self.step * fastest <= _STABLE:
             return
         self.step, self._held_back = max(_STABLE / fastest, step.length / 2), self._held_back + 1
