@@ -111,8 +111,8 @@ class PlaceEquations:
             raise too_large(layout.nodes) from None
         self._terms = [term for term in self._terms if term.chosen[term.members].size]
         self.work += self.flows.work
-        travels = any(move.travels for own in moves for move in own or ())
-        self._is_levelled = travels and layout.model.conserves_mass
+        has_travel = any(move.travels for own in moves for move in own or ())
+        self._is_levelled = has_travel and layout.model.conserves_mass
         self._groups = 1 + max((term.group for term in self._terms), default=0)
         self._totals = np.zeros((self._groups, 3, layout.count))
 
