@@ -22,7 +22,7 @@ WORKDIR /var/cache/mpcm
 USER 10001:10001
 # Compile the kernels and list the fonts now.
 # On another kind of processor, the first start compiles them again.
-RUN python -m mpcm_core.methods.compiling && python -c "import matplotlib.font_manager"
+RUN python -m mpcm_core.methods.compiling --places && python -c "import matplotlib.font_manager"
 
 # These are the only two places that are written to, and both stay writable under --read-only.
 VOLUME /var/cache/mpcm

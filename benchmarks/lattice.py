@@ -27,7 +27,7 @@ def hot_spots(times, spread=1.8, method="RK45", tolerance=1e-9):
             ]
         )
 
-    uneven = np.sin(5003 * EAST**2 + 7001 * NORTH**2 + 3011 * EAST * NORTH)
+    uneven = np.sin(5009 * EAST**2 + 7001 * NORTH**2 + 3011 * EAST * NORTH)
     start = np.concatenate([np.full(count, 0.8), 2 + 0.05 * uneven])
     options = {"rtol": tolerance, "atol": tolerance}
     if method == "BDF":

@@ -27,7 +27,7 @@ from .parts import (
 from .place_initials import PlaceInitials, mixed
 from .place_values import alike
 from .places import PLACE_FILES, PLACE_KEYS, Places
-from .quantities import OVER_PLACES, QUANTITIES, Quantity
+from .quantities import OVER_PLACES, QUANTITIES, OverPlaces, Quantity
 from .rules import Rule, make_rule
 from .run_settings import register_method
 from .samples import Samples
@@ -64,6 +64,7 @@ __all__ = [
     "Model",
     "Noise",
     "Observation",
+    "OverPlaces",
     "Parameter",
     "PlaceInitials",
     "Places",

@@ -49,7 +49,8 @@ class Quantity:
     That may have inputs of its own, which are quantities with lower numbers.
 
     With places, a rule measures it in the agent's own place. The kind "value" is a `value` of that
-    place, and the kinds of `OVER_PLACES` have what they are `over`.
+    place, and the kinds of `OVER_PLACES` have what they are `over`, as has "typical",
+    their mean.
     """
 
     kind: str

@@ -68,4 +68,6 @@ def over_places(
         return float(found[over.place])
     if not len(found := found[~np.isnan(found)]):
         return np.nan
+    if quantity.kind == "typical":
+        return float(found.mean())
     return float(_GATHERED[quantity.kind].reduce(found))

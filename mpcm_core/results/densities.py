@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ModelError, Stop, quote
-from ..model import Domain, InitialDensity, Model, Quantity, fields
+from ..model import Domain, InitialDensity, Model, OverPlaces, Quantity, fields
 from ..numerics import Array, Basis, Flags, cell_averages
 from .by_place import over_places, read_places
 from .quantities import EMPTY, Reading, measure_stack
@@ -266,10 +266,7 @@ class Densities:
         return np.array([self._moment(name, 0) for name in self.names])
 
     def measure(self, quantity: Quantity, known: Mapping[int, Array]) -> Array:
-        """A quantity over time, given those that it uses. NaN while its subsystem is empty.
-
-        For all places together, one of their values is its mean over them.
-        """
+        """A quantity over time, given those that it uses. NaN while its subsystem is empty."""
         if quantity.over is not None:
             columns, layers = self.model.place_values, (self.whole or self)._layers()
             return np.array([over_places(quantity, layer, columns) for layer in layers])
@@ -299,9 +296,20 @@ class Densities:
             known[number] = self.measure(quantities[number], known)
         return known
 
-    def quantity(self, text: str) -> Array:
-        """A name from the model's `quantities`, or a formula such as `gini(traders)`, over time."""
+    def _whole_reading(self, text: str) -> Reading:
         reading = Reading(*self.model.read_quantity(text))
+        if self.places and any(each.value for each in reading.quantities.values()):
+            over = OverPlaces(reading.formula, tuple(reading.quantities.items()))
+            return Reading.of(Quantity("typical", over=over))
+        return reading
+
+    def quantity(self, text: str) -> Array:
+        """A name from the model's `quantities`, or a formula such as `gini(traders)`, over time.
+
+        It is measured on all places pooled. But a formula that uses their values has a meaning
+        only in each place, and gives its mean over them.
+        """
+        reading = self._whole_reading(text)
         return reading.value(self.measure_all(reading.quantities), self.times)
 
     def _plain(self, kind: str, name: str | None) -> Quantity:

@@ -101,7 +101,8 @@ class Solution(Densities):
 
     def estimate(self, text: str | Quantity, stop: Stop | None = None) -> Estimate:
         """`quantity` and `quantity_error` together."""
-        return self._estimate(self._reading(text), stop)
+        reading = self._whole_reading(text) if isinstance(text, str) else Reading.of(text)
+        return self._estimate(reading, stop)
 
     def _reading(self, text: str | Quantity) -> Reading:
         if isinstance(text, Quantity):

@@ -177,7 +177,7 @@ def _by_chance(
     # One agent more or less changes a mass even where no run had any.
     weight = _UNSEEN_AGENTS * sampling.share * whole.model.total_mass
     least = weight * any(each.kind == "mass" for each in reading.quantities.values())
-    if over.place is not None or quantity.kind == "total":
+    if quantity.kind not in ("highest", "lowest"):
         return np.full(len(values), least)
     values = values if quantity.kind == "highest" else -values
     margins = (1 + np.sqrt(2 * np.log(values.shape[1]))) * noise + least

@@ -26,9 +26,7 @@ class Network(NamedTuple):
     @classmethod
     def of(cls, links: Links) -> "Network":
         order = np.lexsort((links.origins, links.ends - links.origins))
-        origins, ends, weights = (
-            each[order] for each in (links.origins, links.ends, links.weights)
-        )
+        origins, ends, weights = links.origins[order], links.ends[order], links.weights[order]
         breaks = (np.diff(ends - origins) != 0) | (np.diff(origins) > 1 + _BRIDGED)
         bounds = np.flatnonzero(np.r_[True, breaks, True])
         runs, listed, single = [], [], np.ones(len(order), bool)
@@ -38,13 +36,13 @@ class Network(NamedTuple):
             runs.append((origins[own.start], ends[own.start], len(listed[-1])))
             single[own] = False
         pairs = np.column_stack([origins, ends])[single]
-        everything = np.concatenate([*listed, weights[single]])
+        everything = np.concatenate([*listed, weights[single]], dtype=np.float64)
         return cls(np.array(runs, np.int64).reshape(-1, 3), pairs, everything)
 
 
 @kernel(_nrt=False, noinline=True)
 def link_sums(
-    runs: Indices, pairs: Indices, weights: Array, back: int, values: Array, sums: Array
+    runs: Indices, pairs: Indices, weights: Array, back: int | np.int64, values: Array, sums: Array
 ) -> None:
     """For each place, Σ weight × value over its links, or with `back` over those that end there.
 

@@ -227,7 +227,9 @@ class PlaceEquations:
             if term.rule.partner_from == "visitors":
                 met = self._met(share, moments)
                 members = np.flatnonzero(met.any(axis=(0, 1)))
-            elif (met := known.get(share.flows)) is None:
+            elif share.flows in known:
+                met = known[share.flows]
+            else:
                 met = known[share.flows] = self._met(share, moments)
             inputs = np.zeros((1, 0))
             if term.inputs:
@@ -237,7 +239,7 @@ class PlaceEquations:
             given = members, agent, -met if term.is_loss else met, *sums
             for lane in share.lanes:
                 tensor = self._for_twin(blocks) if lane and not term.inputs else blocks.ready
-                apply_in_places(*tensor, lane, *given)
+                apply_in_places(tensor.runs, tensor.places, tensor.entries, lane, *given)
                 self.work += 2e-5 + 3e-9 * len(tensor.entries) * -(-len(members) // ORDER)
         if moves and rule.agent in system.shapes:
             masses = flows.masses[rule.agent]

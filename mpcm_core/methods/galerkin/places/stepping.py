@@ -302,7 +302,9 @@ class Stepper(PlaceStepper):
         for index in system.evolving if self._steps % COARSEN_EVERY == 0 else ():
             if (plain := self._plain_gauge(index)).misfits is None:
                 mesh, old = meshes[index], system.meshes[index]
-                ends = (mesh.take(old, self._per_mass(index, each)) for each in (step.start, after))
+                before, now = (
+                    mesh.take(old, self._per_mass(index, each)) for each in (step.start, after)
+                )
                 gauge_of = partial(self._gauge, index, after, self.time)
-                meshes[index] = coarsened_for_all(mesh, *ends, plain, gauge_of)
+                meshes[index] = coarsened_for_all(mesh, before, now, plain, gauge_of)
         return after if meshes == system.meshes else self._remesh(meshes, after)

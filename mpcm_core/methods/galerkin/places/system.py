@@ -60,7 +60,7 @@ def _fit_all(
 def _fit_shapes(mesh: Mesh, shapes: Sequence[Shape], gauge: Gauge, name: str) -> tuple[Mesh, Array]:
     """The same for shapes that may be single states. The moments cover all cells."""
     densities = {k: shape for k, shape in enumerate(shapes) if isinstance(shape, InitialDensity)}
-    states = {k: shape for k, shape in enumerate(shapes) if k not in densities}
+    states = {k: shape for k, shape in enumerate(shapes) if isinstance(shape, float)}
     mesh = mesh.with_atoms(distinct(np.array(list(states.values())), mesh.atoms))
     if densities:
         mesh, found = _fit_all(mesh, list(densities.values()), gauge, name)

@@ -266,9 +266,14 @@ def test_quantities_over_places_have_values_and_errors():
     )
     assert solution.quantity("total(size * mass(marks))") == pytest.approx(marks @ SIZES)
     assert solution.at("c").quantity("size * mass(marks)") == pytest.approx(2 * marks[:, 2])
+    assert solution.quantity("size * mass(marks)") == pytest.approx(marks @ SIZES / 4)
     assert solution.mass("marks") == pytest.approx(marks.sum(axis=1))
     exact = solve(crowding(2), Galerkin(1e-9), TIMES)
-    for text in ("highest(mass(marks))", "mass(marks) / total(mass(walkers))"):
+    for text in (
+        "highest(mass(marks))",
+        "mass(marks) / total(mass(walkers))",
+        "size * mass(marks)",
+    ):
         for own, fine in ((solution, exact), (solution.at("a"), exact.at("a"))):
             errors = own.quantity_error(text)
             assert (np.abs(own.quantity(text) - fine.quantity(text)) <= errors).all()

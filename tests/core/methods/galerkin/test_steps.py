@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from mpcm_core import Galerkin, Interaction, solve
-from mpcm_core.methods.galerkin.equations import Equations
-from mpcm_core.methods.galerkin.limits import Budget
 from mpcm_core.methods.explicit import explicit_step
+from mpcm_core.methods.galerkin.equations import Equations
 from mpcm_core.methods.galerkin.implicit import implicit_step
+from mpcm_core.methods.galerkin.limits import Budget
 from mpcm_core.methods.galerkin.system import System
 from mpcm_core.methods.galerkin.terms import weak_form
 from tests.core.methods.galerkin.models import jumps, meets, population
