@@ -29,8 +29,13 @@ _LARGEST = 1e30  # Plots are drawn in single precision.
 _ELSEWHERE: dict[str, tuple[str, dict[str, Any]]] = {
     "t_end": ("Sweep: see every time at once, in the heat map", {"view": "explore", "tab": "heat"}),
     "nodes": ("Sweep: study the result as N grows", {"view": "studies", "study": "convergence"}),
+    "bins": (
+        "Sweep: study the result as bins are added",
+        {"view": "studies", "study": "convergence"},
+    ),
     "runs": ("Sweep: study the mean as runs are added", {"view": "studies", "study": "stochastic"}),
 }
+_ELSEWHERE["compare_runs"] = _ELSEWHERE["runs"]
 
 
 class Span(NamedTuple):
@@ -138,16 +143,16 @@ class Choices:
 
 
 def sweep_hint(key: str) -> str:
-    """What the button beside the slider with this key does, or nothing if it has none."""
-    if key == "bins":
-        return ""
+    """What the button beside the slider with this key does."""
     return _ELSEWHERE[key][0] if key in _ELSEWHERE else "Sweep: see where each value leads"
 
 
 def sweep_slider(workspace: Workspace, key: str) -> None:
     """Show the result over a slider's whole length. An unknown key is stale, and ignored."""
     if key in _ELSEWHERE:
-        workspace.change(**_ELSEWHERE[key][1])
+        # Compare has Bins whatever the method, and the study is of one that has them too.
+        unbinned = key == "bins" and key not in workspace.make_method().settings()
+        workspace.change(**_ELSEWHERE[key][1], **({"method": "tau-leaping"} if unbinned else {}))
     elif key in sliders(workspace.model):
         model, name = as_parameter(workspace.model, key)
         swept = {"spans": [Span.of_slider(model, name, 0)], "position": (0, 0), "slider": key}
