@@ -55,6 +55,12 @@ def density_chart() -> Plot:
     return _plot(STATE_LABEL, quantity_label(False), *_playing_curves(tip), zoom=True)
 
 
+def place_density_chart() -> Plot:
+    """One subsystem's density in each of the places that are picked on a map."""
+    tip = "<b>$snap_y{%.2g}</b> at u = $snap_x{%.3g}"
+    return _plot(STATE_LABEL, "", *_playing_curves(tip), ticks=4)
+
+
 def paths_chart() -> Plot:
     """Agents as dots along the top, with their past below. It borrows the densities' state axis."""
     line = MultiLine(xs="xs", ys="ys", line_color="colour", line_alpha=0.6)

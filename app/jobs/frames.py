@@ -20,6 +20,8 @@ from mpcm_core.results import PLOT_CELLS, Densities, histogram_edges
 from . import quantities, states
 from .closed_form import closed_form_curve
 from .distribution import CURVES
+from .maps.colours import MapDisplay
+from .maps.frames import chart_content, colour_content, layout_content
 from .squeezing import squeeze
 
 # The most values in one block (4 bytes each). Only a model with many sharp subsystems reaches it.
@@ -39,11 +41,12 @@ class Display:
     quantities: tuple[str, ...] = ()  # keys, beyond each subsystem's mass, mean and variance
     curve: str | None = None  # one of `CURVES`
     closed_form: Formula | None = None
-    densities: bool = True  # a preview leaves their curves out while another plot is shown
+    densities: bool = True  # a preview or a map leaves their curves out unless they are shown
+    map: MapDisplay | None = None
 
 
 def pack(content: dict[str, Any]) -> bytes:
-    """Encode nested dictionaries and lists whose leaves may be float32 or float64 arrays."""
+    """Encode nested dictionaries and lists whose leaves may be arrays of floats or of unsigned ints."""
     body = bytearray()
 
     def store(array: np.ndarray) -> dict[str, Any]:
@@ -67,12 +70,13 @@ def curve_frames(
     display: Display,
     streaming: bool = False,
     step: float | None = None,
+    moment: float | None = None,
 ) -> bytes:
     """Densities (or cumulative masses) and the series over time.
 
     `times` are the evenly spaced snapshots that were asked for, of which `solution` may hold only
     the first few; `streaming` says that more will come. A preview has only some of them, and
-    `step` is then that of the full run.
+    `step` is then that of the full run. It brings its own map, of just the `moment` on screen.
     """
     evaluate = solution.cdf if display.cumulative else solution.density
     subsystems, whole = [], states.shown_range(solution)
@@ -110,8 +114,25 @@ def curve_frames(
             "closed": _closed_form(solution, times, display, whole),
             "drift": mass_drift(solution),
             "correction": solution.correction,
+            **_places(solution, display, moment),
         }
     )
+
+
+def map_frames(solution: Solution, display: Display) -> dict[str, bytes]:
+    """The layout and the colours, in blocks of their own. Neither is sent again unless it changes."""
+    shown = display.map and display.map.in_model(solution.model)
+    if shown is None or display.dash == "dashed":  # A reference has no map of its own.
+        return {}
+    layout = {} if display.dash else {"layout": pack(layout_content(solution.model))}
+    return layout | {"colours": pack(colour_content(solution, shown))}
+
+
+def _places(solution: Solution, display: Display, moment: float | None) -> dict[str, Any]:
+    if (shown := display.map and display.map.in_model(solution.model)) is None:
+        return {}
+    colours = {} if moment is None else {"colours": colour_content(solution, shown, moment)}
+    return {"charts": chart_content(solution, shown), **colours}
 
 
 def histogram_frames(solution: Solution, times: np.ndarray, bins: int) -> bytes:

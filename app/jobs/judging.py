@@ -5,6 +5,7 @@ import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from mpcm_core import Galerkin, Solution
 from mpcm_core.errors import Stop
@@ -17,12 +18,22 @@ from .picture import VISIBLE, Axes, Gap, gaps, worst
 from .solving import Request
 
 
+class PlaceKey(NamedTuple):
+    """A quantity in one place."""
+
+    place: str
+    quantity: str
+
+
+Key = str | PlaceKey
+
+
 @dataclass(frozen=True, eq=False)
 class Readings:
     """The errors of some quantities, for the browser."""
 
     request: Request
-    keys: tuple[str, ...]
+    keys: tuple[Key, ...]
     frames: bytes
     second: bytes  # the second solution, for `recall`; empty if the one passed in still serves
 
@@ -51,7 +62,7 @@ def recall(solution: Solution, second: bytes) -> None:
 
 @estimates_errors
 def judge(
-    request: Request, solution: Solution, keys: tuple[str, ...], axes: Axes, *, stop: Stop
+    request: Request, solution: Solution, keys: tuple[Key, ...], axes: Axes, *, stop: Stop
 ) -> Iterator[tuple[float, Check] | Readings]:
     """First the error and a check of the curves, and then the errors of the quantities."""
     yield solution.error_estimate(stop), _rough_check(request, solution, axes, stop)
@@ -61,7 +72,7 @@ def judge(
 
 @estimates_errors
 def read(
-    request: Request, solution: Solution, second: bytes, keys: tuple[str, ...], *, stop: Stop
+    request: Request, solution: Solution, second: bytes, keys: tuple[Key, ...], *, stop: Stop
 ) -> Iterator[Readings]:
     """The errors of other quantities, after `judge`."""
     recall(solution, second)
@@ -95,11 +106,12 @@ def _largest(found: list[Gap]) -> float:
     return max((gap.share for gap in found), default=0.0)
 
 
-def _frames(solution: Solution, keys: Sequence[str], stop: Stop) -> bytes:
-    found: dict[str, list[object]] = {key: [] for key in keys}
+def _frames(solution: Solution, keys: Sequence[Key], stop: Stop) -> bytes:
+    found: dict[Key, list[object]] = {key: [] for key in keys}
     for key in keys:
-        for name, line in quantities.lines(solution.model, key).items():
-            estimate = solution.estimate(line, stop)
+        part, text = (solution, key) if isinstance(key, str) else (solution.at(key[0]), key[1])
+        for name, line in quantities.lines(solution.model, text).items():
+            estimate = part.estimate(line, stop)
             texts = [estimate.text(row) for row in range(len(estimate.values))]
             found[key].append({"name": name, "errors": estimate.errors, "texts": texts})
     return pack(

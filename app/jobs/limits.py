@@ -23,6 +23,7 @@ class Limits:
 
     nodes: int = 1000
     subsystems: int = 12
+    places: int = 10_000
     agents: int = 1_000_000
     bins: int = 1000
     runs: int = 1000
@@ -58,6 +59,7 @@ class Limits:
         settings = method.settings() if method is not None else {}
         asked: list[tuple[str, float | None, str, tuple[str, ...]]] = [
             ("subsystems", len(model.subsystems), "subsystems", ()),
+            ("places", len(model.places or ()), "places", ()),
             *((name, settings.get(name), name, ("method", name)) for name in _METHOD_SETTINGS),
             ("snapshots", snapshots, "snapshots", ("run", "snapshots")),
             ("t_end", t_end, "as the final time", ("run", "t_end")),

@@ -18,6 +18,8 @@ from mpcm_core.results import Densities
 
 from . import states
 from .frames import drawn_states
+from .maps.check import differences
+from .maps.colours import MapDisplay
 
 # Of the plot's height: the most by which a curve with a tick may be off.
 VISIBLE = 0.02
@@ -36,6 +38,7 @@ class Axes:
     log: bool = False
     cumulative: bool = False
     locked: Span | None = None  # the ends of the vertical axis
+    map: MapDisplay | None = None  # checked as well, while it is on screen
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Gap:
     too_high: bool
     peak: float | None  # the drawn peak over the other's, if that is where they differ
     sure: bool  # that the fault is the drawn curve's, since the other is far closer to its twin
+    place: str = ""  # on the map. Its colour is meant if `state` is NaN, and else its density.
 
 
 def gaps(
@@ -58,6 +62,35 @@ def gaps(
 
     `twin` is a rougher run of `other`, with the same times.
     """
+    found = _curve_gaps(drawn, other, axes, twin)
+    if (display := axes.map and axes.map.in_model(drawn.model)) is None:
+        return found
+    # What is on screen comes first.
+    on_map = map_gaps(drawn, other, display, twin)
+    pairs = zip(on_map, found or on_map, strict=True)
+    return [pair[0] if pair[0].share > VISIBLE else max(pair, key=_rank) for pair in pairs]
+
+
+def map_gaps(
+    drawn: Densities, other: Densities, display: MapDisplay, twin: Densities | None = None
+) -> list[Gap]:
+    """As `gaps`, over all places' colours and the densities of those that are picked."""
+    found, times = [], np.intersect1d(drawn.times, other.times).tolist()
+    for shares, doubts, place, cells in differences(drawn, other, twin, display) if times else ():
+        own = []
+        for time, row, doubt in zip(times, shares, np.abs(doubts).max(axis=1), strict=True):
+            at = int(np.abs(row).argmax())
+            name = display.subsystem if place and display.subsystem else display.quantity
+            state, share = math.nan if cells is None else float(cells[at]), abs(float(row[at]))
+            where, sure = place or drawn.places[at], bool(2 * doubt < share)
+            own.append(Gap(name, share, time, state, bool(row[at] > 0), None, sure, where))
+        found.append(own)
+    return [max(each, key=_rank) for each in zip(*found, strict=True)]
+
+
+def _curve_gaps(
+    drawn: Densities, other: Densities, axes: Axes, twin: Densities | None
+) -> list[Gap]:
     names = [name for name in drawn.names if name not in axes.hidden]
     shared, rows, other_rows = np.intersect1d(drawn.times, other.times, return_indices=True)
     if not names or not len(shared):
@@ -99,7 +132,9 @@ def gaps(
 
 
 def worst(found: Iterable[Gap]) -> Gap | None:
-    return max(found, key=_rank, default=None)
+    return max(
+        found, key=lambda gap: (bool(gap.place) and gap.share > VISIBLE, _rank(gap)), default=None
+    )
 
 
 def _plain(column: ArrayLike) -> list[Any]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mpcm_core import MPCM, Model, SolveError
 from mpcm_core.errors import Stop
-from mpcm_core.methods import Method, even_times, make_method, prepare
+from mpcm_core.methods import DEFAULT_SNAPSHOTS, Method, make_method, prepare
 
 from .frames import Display, curve_frames
 from .solving import Request
@@ -65,12 +65,20 @@ def _most_encounters(model: Model) -> float:
     return float((alone + met.max(axis=1) * model.total_mass).max())
 
 
+def thinned(spacing: int, snapshots: int) -> int:
+    """As long a time, in rows of a run with fewer snapshots than usual. Its last is still met."""
+    last = snapshots - 1
+    most = max(spacing * last // (DEFAULT_SNAPSHOTS - 1), 1)
+    return next(rows for rows in range(most, 0, -1) if last % rows == 0)
+
+
 def glimpse(
     request: Request, display: Display, snapshot: int, densities: bool, *, stop: Stop
 ) -> Iterator[Glimpse]:
     """The snapshots that are on screen, with one more: that row of the full run's."""
-    every = even_times(request.t_end)
-    rows = np.arange(0, len(every), GHOSTS if densities or display.curve else _AGAINST_TIME)
+    every = request.times
+    spacing = GHOSTS if densities or display.curve else _AGAINST_TIME
+    rows = np.arange(0, len(every), thinned(spacing, len(every)))
     # A heat map's rows must be evenly spaced.
     times = every[rows if display.heat else np.union1d(rows, snapshot)]
     began = process_time()
@@ -82,5 +90,6 @@ def glimpse(
             raise
         solution = error.solution
     seconds = process_time() - began
-    frames = curve_frames(solution, times, replace(display, densities=densities), step=every[1])
+    display = replace(display, densities=densities)
+    frames = curve_frames(solution, times, display, step=every[1], moment=every[snapshot])
     yield Glimpse(frames, seconds)

@@ -8,7 +8,6 @@ from typing import Any
 import param
 
 from mpcm_core import ModelError, Solution
-from mpcm_core.methods import DEFAULT_SNAPSHOTS
 
 from ..jobs import solving
 from ..jobs.solving import Ensemble, Request
@@ -110,12 +109,13 @@ class Comparison(param.Parameterized):
             if name in pending:
                 pending.pop(name).cancel()
         model, method, t_end = entry.request.model, entry.request.method, entry.request.t_end
+        count = len(entry.request.times)
         if refusal := method.refusal(model):
             return replace(entry, refusal=refusal)
         try:
             # Agents has no bins of its own, but its histogram is held to the same limit.
             for checked in (method, self._workspace.make_method("tau-leaping", runs=1)):
-                self._visit.limits.check(model, checked, snapshots=DEFAULT_SNAPSHOTS, t_end=t_end)
+                self._visit.limits.check(model, checked, snapshots=count, t_end=t_end)
         except ModelError as error:
             return replace(entry, problem=error.with_traceback(None))
         self._runs[name] = self._visit.submit(

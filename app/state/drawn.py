@@ -54,6 +54,8 @@ def with_heights(model: Model, index: int, text: str) -> Model:
         raise ModelError(f"A drawing must be {DRAWN_POINTS} heights from 0 to {_TOP}.")
     if not any(values := tuple(map(float, words))):
         raise ModelError("The drawing is empty. Draw above the bottom line.")
-    mass = shapes.kept_mass(model, index) or max(initial.mass for initial in model.initials)
+    mass = shapes.kept_mass(model, index) or max(
+        shapes.mass_in_a_place(model, other) for other in range(len(model.names))
+    )
     table = Table(tuple(states(model, index).tolist()), values, NOTE)
     return shapes.with_subsystem(model, index, initial=table, mass=mass)

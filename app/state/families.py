@@ -1,5 +1,6 @@
 """The paper's four families of rules: read from an interaction's phi and written to it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -114,15 +115,21 @@ def users(model: Model, name: str) -> int:
     """How many of the model's formulas mention a parameter."""
     formulas: list[object] = [*model.noise.values(), *model.quantities.values()]
     for part in model.interactions:
-        formulas += part.phi, part.partner_phi, part.rate
+        formulas += part.phi, part.partner_phi, part.rate, part.preference
     for each in model.subsystems:
         formulas += each.initial, each.mass, *each.domain
+        formulas += each.initial.values() if isinstance(each.initial, Mapping) else ()
+    formulas += model.places.values.values() if model.places else ()
     return sum(name in _mentioned(text) for text in formulas)
 
 
 def title(part: Interaction) -> str:
     """Who meets whom, and where they go."""
     meeting = f"{part.agent} + {part.partner}" if part.partner else f"{part.agent} alone"
+    if part.partner_from != "here":
+        meeting += " next door"
+    if part.to != "here":
+        meeting = f"{meeting}, travelling" if part.partner else f"{part.agent} travelling"
     going = meeting if part.target in (None, part.agent) else f"{meeting} → {part.target}"
     return going if part.effect == "move" else f"{part.effect.capitalize()}: {going}"
 
@@ -132,7 +139,7 @@ def _mentioned(formula: object) -> set[str]:
 
 
 def free_name(model: Model, name: str, index: int) -> str:
-    taken = {*model.values, *model.noise, *model.quantities}
+    taken = {*model.values, *model.noise, *model.quantities, *model.place_values}
     if name not in taken:
         return name
     return next(free for k in count(index + 1) if (free := f"{name}_{k}") not in taken)

@@ -8,6 +8,7 @@ _KAC = "(3 - 2 * exp(-nu * t / 8))"
 FIRST_PLOTS: dict[str, dict[str, Any]] = {
     # The camps have formed by then. Later they are spikes, whose heights no reference can confirm.
     "bounded-confidence": {"t_end": 40.0},
+    "hot-spots": {"quantities": ("total(burglaries)", "highest(attractiveness)")},
     "wealth": {"tab": "lorenz"},
     "pareto": {"tab": "tail"},
     "kac": {

@@ -67,6 +67,8 @@ def _rules(model: Model) -> list[object]:
 
 def _sentence(model: Model) -> str:
     start = "Each curve is a population's density over its state"
+    if model.places:
+        return "Every place has its own populations, and the map shows how they change."
     if not model.interactions:
         return f"{start}; nobody meets, so nothing moves."
     if not model.conserves_mass:
@@ -81,6 +83,8 @@ def _equation(model: Model) -> tuple[str, ...]:
     if not model.interactions:
         return (r"\partial_t f_i(t, u) = 0",)
     part = model.interactions[0]
+    if model.places:
+        return _in_places(model)
     if len(model.interactions) > 1 or part.target not in (None, part.agent):
         return _general(model)
     if part.partner_phi is not None and part.partner == part.agent and part.effect == "move":
@@ -134,6 +138,16 @@ def _general(model: Model) -> tuple[str, ...]:
         ]
     pieces += _extras(model)
     return (rf"\partial_t f_i(u) = {pieces[0].removeprefix('{} + ')}", *pieces[1:])
+
+
+def _in_places(model: Model) -> tuple[str, ...]:
+    """In words, since the sums over places and links would not fit a line."""
+    terms = [r"\text{gain} - \text{loss in place } p"]
+    if any(part.partner_from != "here" for part in model.interactions):
+        terms[0] += r"\text{, with linked partners } \sum_q w_{pq}\,f_k(q, y)"
+    if any(part.to != "here" for part in model.interactions):
+        terms.append(r"{} + \text{arrivals from linked places} - \text{departures}")
+    return rf"\partial_t f_i(p, u) = {terms[0]}", *terms[1:]
 
 
 def _exchange(model: Model) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -96,7 +96,7 @@ def interaction_group(model: Model, index: int) -> Group:
         return families.with_interaction(model, index, phi=rule.written_out) if rule else model
 
     def typed(name: str, label: str, hint: str) -> Control:
-        text = getattr(part, name)
+        text = 1.0 if getattr(part, name) is None else getattr(part, name)
         return Control(
             f"{key}.{name}",
             "text",
@@ -140,6 +140,9 @@ def interaction_group(model: Model, index: int) -> Group:
         controls.append(typed("partner_phi", "Partner", "Where the partner lands"))
     hint = f"{meaning('Encounter rate η')}. A number, or a formula in x, y, t and the parameters"
     controls.append(typed("rate", "Rate η", hint))
+    if part.to != "here":
+        hint = "How much a linked place draws travellers: a formula in its values and quantities"
+        controls.append(typed("preference", "Preference", hint))
     return Group(
         key,
         controls,
@@ -185,6 +188,8 @@ def subsystem_group(model: Model, index: int, typed: set[int], mpcm: bool = Fals
     `mpcm` says that the method in use is MPCM.
     """
     part = model.subsystems[index]
+    if shapes.differs_by_place(model, index):
+        return _by_place_group(model, index)
     shape = None if index in typed else shapes.recognise(part, model.domains[index])
     key, place = f"subsystem.{index}", ("subsystem", index, "initial")
     is_drawn = drawn.is_drawn(model, index)
@@ -226,7 +231,7 @@ def subsystem_group(model: Model, index: int, typed: set[int], mpcm: bool = Fals
         controls += _shape_controls(model, index, shape)
     elif is_drawn:
         controls.append(_pad_control(model, index))
-    elif not isinstance(part.initial, Table):
+    elif not isinstance(part.initial, Table | Mapping):
         text = part.initial if isinstance(part.initial, str) else literal(part.initial)
         hint = "A formula in u and the parameters"
         controls.append(
@@ -235,7 +240,31 @@ def subsystem_group(model: Model, index: int, typed: set[int], mpcm: bool = Fals
             )
         )
     controls.append(_mass_control(model, index))
-    summary = f"{options[kind].lower()}, mass {model.initials[index].mass:.3g}"
+    summary = f"{options[kind].lower()}, {_about_mass(model, index)}"
+    return Group(key, controls, part.name, summary, index, folded=index > 0)
+
+
+def _about_mass(model: Model, index: int) -> str:
+    return f"mass {model.initials[index].mass:.3g}" + " in all" * (model.places is not None)
+
+
+def _by_place_group(model: Model, index: int) -> Group:
+    """One shape for all places would lose what sets them apart, so none is offered."""
+    part, key = model.subsystems[index], f"subsystem.{index}"
+    if isinstance(part.initial, str):
+        edit = _editing(lambda text: shapes.with_subsystem(model, index, initial=text))
+        hint = "A formula in u, the parameters and the places' values"
+        place = ("subsystem", index, "initial")
+        start = Control(
+            f"{key}.initial", "text", "f(0, u) =", part.initial, edit, part.name, hint, place
+        )
+    else:
+        hint, options = "The Model view changes them", {"own": "Each place has its own"}
+        start = Control(
+            f"{key}.shape", "select", "Shape", "own", lambda _: {}, part.name, hint, options=options
+        )
+    controls = [start] if part.mass is None else [start, _mass_control(model, index)]
+    summary = f"by place, {_about_mass(model, index)}"
     return Group(key, controls, part.name, summary, index, folded=index > 0)
 
 
@@ -276,7 +305,7 @@ def _shape_controls(model: Model, index: int, shape: shapes.Shape) -> list[Contr
 
 
 def _mass_control(model: Model, index: int) -> Control:
-    part, mass = model.subsystems[index], model.initials[index].mass
+    part, mass = model.subsystems[index], shapes.mass_in_a_place(model, index)
     key, place = f"subsystem.{index}.mass", ("subsystem", index, "mass")
 
     def edit(value: float | str) -> Model:
@@ -286,9 +315,8 @@ def _mass_control(model: Model, index: int) -> Control:
 
     if isinstance(part.mass, str):
         return Control(key, "text", "Mass", part.mass, _editing(edit), part.name, place=place)
-    largest = max(initial.mass for initial in model.initials)
+    largest = max(shapes.mass_in_a_place(model, other) for other in range(len(model.names)))
     high = max(10.0 ** math.ceil(math.log10(largest) - 1e-9), 1.0)
     value = float(f"{mass:.4g}")
-    return Control(
-        key, "slider", "Mass", value, _editing(edit), part.name, meaning("Mass"), place, high=high
-    )
+    hint = meaning("Mass") + ", in each place" * (model.places is not None)
+    return Control(key, "slider", "Mass", value, _editing(edit), part.name, hint, place, high=high)

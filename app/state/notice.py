@@ -1,5 +1,6 @@
 """How far the plot can be trusted, in plain words."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -17,6 +18,9 @@ _GENERAL = ((), ("run",))
 _LIMIT = f"{percent(VISIBLE)} of the plot's height"
 _RUNAWAY = "a rate is too large for any time step, as when the states explode."
 _BINNED = "Raise Agents or Runs against noise, and Bins for a sharp peak."
+_BY_PLACE = (
+    "Each place has few of the agents, so it is noisier than the whole. Raise Agents or Runs."
+)
 # What makes each method more accurate, by the names of its controls.
 _ADVICE = {
     "mpcm": "Raise Nodes N, or change the method.",
@@ -103,11 +107,13 @@ def _verdict(solver: Solver, name: str, warnings: str) -> Notice:
     if gap := solver.gap:
         headline = f"{name} is visibly off."
         if solver.request.stochastic:
-            headline = f"{name}: the curves are rough."
+            headline = f"{name}: the {'map is noisy' if gap.place else 'curves are rough'}."
+            advice = f" {_BY_PLACE}" if gap.place else advice
         detail = difference(gap, solver.elsewhere) + _about_reference(solver)
         if not gap.sure:
             headline, offer = "This is finer than can be checked.", None
-            advice = " Either may be at fault. Zoom out, turn Log scale off, or tick Cumulative."
+            advice = " Either may be at fault."
+            advice += "" if gap.place else " Zoom out, turn Log scale off, or tick Cumulative."
         elif not solver.reference_complete and not offer:
             advice = " Shorten the Final time, and lower the Tolerance."
         detail += f"{advice} Estimated error in areas and positions: {_amount(estimate)}."
@@ -116,11 +122,15 @@ def _verdict(solver: Solver, name: str, warnings: str) -> Notice:
         return Notice("warning", headline, detail + warnings, offer, tolerance)
 
     words = f"Estimated error: {_amount(estimate)}"
-    words += " of the population or of its width." if estimate < 1 else "."
+    words += " of the population or of its width" * (estimate < 1) + _where(solver.request) + "."
     unchecked = check.share is None or check.share > VISIBLE or not solver.reference_complete
     curves = "The densities" if solver.elsewhere else "The curves"
     if unchecked:
+        curves = "The map" if check.axes.map else curves
         words += f" {curves} could not be checked against a reference."
+        words += f" {_BY_PLACE}" * bool(check.axes.map and solver.request.stochastic)
+    elif check.axes.map:
+        words += f" The map is right to within {percent(VISIBLE)} of its scale."
     else:
         words += f" {curves} are right to within {_LIMIT}."
     if solver.doubtful or not estimate <= 10 * NOTICEABLE:
@@ -136,6 +146,8 @@ def _verdict(solver: Solver, name: str, warnings: str) -> Notice:
 def difference(gap: Gap, elsewhere: str = "") -> str:
     """What differs most between the curves and their reference, as a sentence."""
     when = f"{f'{elsewhere}, at' if elsewhere else 'At'} t = {gap.time:.4g}"
+    if gap.place:
+        return f"{when} {_in_a_place(gap)}."
     if not gap.sure:
         return f"{when} the curve of “{gap.name}” and its reference part near u = {gap.state:.4g}."
     if gap.peak is None:
@@ -146,6 +158,25 @@ def difference(gap: Gap, elsewhere: str = "") -> str:
     if not 0.01 < gap.peak < 2:
         size = f"far too {'high' if gap.peak > 1 else 'low'}"
     return f"{when} the peak of “{gap.name}” is {size}."
+
+
+def _in_a_place(gap: Gap) -> str:
+    size = f"{percent(gap.share)} of" if gap.share < 1 else "all of"
+    how = (
+        f"is too {'high' if gap.too_high else 'low'}" if gap.sure else "differs from its reference"
+    )
+    if math.isnan(gap.state):
+        return f"the value in “{gap.place}” {how}, by {size} the colour scale"
+    return (
+        f"the density in “{gap.place}” {how} near u = {gap.state:.4g}, by {size} the plot's height"
+    )
+
+
+def _where(request: Request) -> str:
+    """Which places an estimate is of."""
+    if request.model.places is None:
+        return ""
+    return ", for all places together" if request.stochastic else ", in the worst place"
 
 
 def _amount(estimate: float) -> str:

@@ -6,14 +6,14 @@ from functools import lru_cache
 from typing import Any
 
 from mpcm_core import Model, ModelError
-from mpcm_core.methods import DEFAULT_SNAPSHOTS, make_method
+from mpcm_core.methods import make_method
 from mpcm_core.results import NOTICEABLE, percent
 
 from ..jobs import solving
 from ..jobs.frames import Display
-from ..jobs.solving import Request, Result
+from ..jobs.solving import Frames, Request, Result
 from ..jobs.visit import Job, Visit
-from . import families, plots
+from . import families, painting, plots
 from .method_controls import capitalised
 from .model_controls import model_controls
 from .notice import Notice, difference, explain
@@ -103,6 +103,17 @@ class Pin:
         return None
 
     @property
+    def colours(self) -> bytes | None:
+        """The pin's map, if it has the places and the quantity of the one that is drawn."""
+        own, main = self.result, self._solver.result
+        if not (own and main and own.display.dash and own.request != main.request):
+            return None
+        first, second = own.request.model.places, main.request.model.places
+        alike = first and second and first.names == second.names
+        shown = [run.display.map and run.display.map.quantity for run in (own, main)]
+        return own.maps.get("colours") if alike and shown[0] == shown[1] else None
+
+    @property
     def settled(self) -> bool:
         """Whether all is known that will be: the run, its error and the check of its curves."""
         if self.request is None or self.problem or (self.result and self.result.breakdown):
@@ -165,7 +176,7 @@ class Pin:
             return self._take(self._solver.result)
         try:
             self._visit.limits.check(
-                request.model, request.method, snapshots=DEFAULT_SNAPSHOTS, t_end=request.t_end
+                request.model, request.method, snapshots=len(request.times), t_end=request.t_end
             )
         except ModelError as error:
             self.problem = error.with_traceback(None)
@@ -195,8 +206,8 @@ class Pin:
             self._take(result)
             self._changed()
 
-    def _remade(self, result: Result) -> None:
-        self.result, self._remaking = result, None
+    def _remade(self, frames: Frames) -> None:
+        self.result, self._remaking = self.result and self.result.seen_as(frames), None
         self._changed()
 
     def _estimated(self, error: float) -> None:
@@ -240,12 +251,21 @@ def _model_differences(pinned: Model, shown: Model) -> list[str]:
         return ["other subsystems or interactions"]
     own, others = _choices(pinned), _choices(shown)
     found = [words for key, words in own.items() if others.get(key, words) != words]
+    if pinned.places != shown.places:
+        found.append(_about_places(pinned, shown))
     if not found and pinned.subsystems != shown.subsystems:
         return ["other initial densities"]
     if not found and pinned.interactions != shown.interactions:
         return ["other formulas"]
     # Interactions that share a parameter each have a control for it.
     return list(dict.fromkeys(found))
+
+
+def _about_places(pinned: Model, shown: Model) -> str:
+    for name in dict.fromkeys([*painting.painted(pinned), *painting.painted(shown)]):
+        if (own := painting.layer(pinned, name)) != painting.layer(shown, name):
+            return f"other paint on {name}" if own else f"{name} unpainted"
+    return "other places or place values"
 
 
 def _outline(model: Model) -> tuple[object, ...]:

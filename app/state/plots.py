@@ -9,8 +9,11 @@ from ..jobs import quantities
 from ..jobs.closed_form import read_closed_form
 from ..jobs.distribution import CURVES
 from ..jobs.frames import Display
+from ..jobs.judging import Key, PlaceKey
+from ..jobs.maps.colours import MapDisplay
 from ..jobs.picture import Axes
 from ..jobs.quantities import EACH, GINI, MASS, MEAN, TOTAL, VARIANCE
+from .map_choices import map_display
 from .workspace import MOST_QUANTITIES, Workspace
 
 
@@ -73,6 +76,10 @@ def _tab(workspace: Workspace) -> str:
     return "" if workspace.view == "compare" else workspace.tab
 
 
+def _map(workspace: Workspace) -> MapDisplay | None:
+    return map_display(workspace) if _tab(workspace) == "map" else None
+
+
 def _plotted(workspace: Workspace) -> tuple[str, ...]:
     if _tab(workspace) == "quantities":
         return chosen_quantities(workspace)
@@ -90,21 +97,24 @@ def display(workspace: Workspace, dash: str | None = None) -> Display:
         _plotted(workspace),
         tab if tab in CURVES else None,
         closed_form(workspace) if tab == "density" and not dash else None,
+        tab != "map",
+        _map(workspace),
     )
 
 
 def axes(workspace: Workspace) -> Axes:
-    return Axes(
-        workspace.hidden, workspace.zoom, workspace.log, workspace.cumulative, workspace.locked
-    )
+    scales = workspace.zoom, workspace.log, workspace.cumulative, workspace.locked
+    return Axes(workspace.hidden, *scales, _map(workspace))
 
 
 def shows_densities(workspace: Workspace) -> bool:
     return _tab(workspace) in ("", "density", "paths")
 
 
-def numbers_shown(workspace: Workspace) -> tuple[str, ...]:
+def numbers_shown(workspace: Workspace) -> tuple[Key, ...]:
     """The keys of the quantities on screen, each of which needs its error."""
     total = () if workspace.model.conserves_mass else (TOTAL,)
     moments = (MEAN, VARIANCE) if _tab(workspace) == "moments" else ()
-    return tuple(dict.fromkeys((MASS, *total, *moments, *_plotted(workspace))))
+    shown = _map(workspace)
+    picked = [PlaceKey(place, shown.quantity) for place in shown.picked] if shown else []
+    return tuple(dict.fromkeys((MASS, *total, *moments, *_plotted(workspace), *picked)))

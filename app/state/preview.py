@@ -10,7 +10,6 @@ from typing import Any
 import param
 
 from mpcm_core import ModelError
-from mpcm_core.methods import DEFAULT_SNAPSHOTS
 
 from ..jobs import previews
 from ..jobs.previews import Glimpse
@@ -86,12 +85,14 @@ class Preview(param.Parameterized):
             return False  # the control says why once the hand rests
         # Whoever drags the number of nodes wants to see just that number's curve.
         steps = self._steps if changes.keys() <= {"model", "t_end"} else 0
-        last = DEFAULT_SNAPSHOTS - 1
+        last = len(request.times) - 1
         shown = extra = round(min(max(time / request.t_end, 0), 1) * last)
         self._sharing |= self._visit.crowded
         if self._sharing and trial.playing:
             # With time in coarser steps, one job serves everybody who passes this value.
-            shown, extra = round(shown / previews.GHOSTS) * previews.GHOSTS, 0
+            spacing = previews.thinned(previews.GHOSTS, last + 1)
+            shown = round(shown / spacing) * spacing
+            extra = shown if trial.tab == "map" else 0
         job = self._visit.submit(
             previews.glimpse,
             previews.lighter_request(request, steps),

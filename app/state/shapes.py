@@ -1,6 +1,7 @@
 """Initial densities as a shape, a position and a width: read from formulas and written to them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from mpcm_core import Model, Subsystem, Table
@@ -35,7 +36,7 @@ def recognise(part: Subsystem, domain: Domain) -> Shape | None:
 
 def _shape(part: Subsystem, domain: Domain) -> Shape | None:
     low, high = domain
-    if isinstance(part.initial, Table) or not domain.is_finite:
+    if isinstance(part.initial, Table | Mapping) or not domain.is_finite:
         return None
     if not isinstance(part.initial, str) or _numbers("C", part.initial):
         return Shape("uniform", (low + high) / 2, high - low)
@@ -132,7 +133,21 @@ def with_shape(model: Model, index: int, shape: Shape) -> Model:
 def kept_mass(model: Model, index: int) -> str | float:
     """The `mass` with which another density weighs what the subsystem does now."""
     mass = model.subsystems[index].mass
-    return mass if mass is not None else float(f"{model.initials[index].mass:.7g}")
+    return mass if mass is not None else float(f"{mass_in_a_place(model, index):.7g}")
+
+
+def mass_in_a_place(model: Model, index: int) -> float:
+    """The subsystem's at the start; with places, its average over them."""
+    return model.initials[index].mass / (len(model.places) if model.places else 1)
+
+
+def differs_by_place(model: Model, index: int) -> bool:
+    """Whether the places start with densities that one shape for them all would wipe out."""
+    if model.places is None:
+        return False
+    own, given = model.place_initials[index], model.subsystems[index]
+    uneven = given.mass is None and own.masses.min() < own.masses.max()
+    return isinstance(given.initial, Mapping) or len(own.shapes) > 1 or bool(uneven)
 
 
 def decimals(length: float) -> int:

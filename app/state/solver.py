@@ -8,7 +8,6 @@ from typing import Any
 import param
 
 from mpcm_core import Galerkin, ModelError, Solution
-from mpcm_core.methods import DEFAULT_SNAPSHOTS
 from mpcm_core.results import NOTICEABLE
 
 from ..jobs import judging, solving
@@ -79,11 +78,11 @@ class Solver(param.Parameterized):
         self._newest: dict[str, Result] = {}
         # The second solution behind the estimate, once the estimate's job has ended.
         self.second: bytes | None = None
-        self._reading: tuple[str, ...] = ()
+        self._reading: tuple[judging.Key, ...] = ()
         self._checking: tuple[Axes, bool] | None = None  # and whether by the reference
         self._refined = False
         displayed = ["cumulative", "tab", "subsystem", "zoom", "quantities", "closed_form"]
-        displayed += ["log", "hidden", "locked"]
+        displayed += ["log", "hidden", "locked", "colour", "picked"]
         workspace.param.watch(
             self._follow, ["model", "method", *SETTINGS, "t_end", "view", *displayed]
         )
@@ -124,7 +123,7 @@ class Solver(param.Parameterized):
     def gap(self) -> Gap | None:
         """What visibly differs from the reference: at the time shown if paused, or else most."""
         workspace, check = self._workspace, self.checked
-        step = workspace.t_end / (DEFAULT_SNAPSHOTS - 1)
+        step = float(self.request.times[1])
         time = None if workspace.playing else round(workspace.time / step) * step
         return check.gap_at(time) if check else None
 
@@ -157,9 +156,11 @@ class Solver(param.Parameterized):
 
     @property
     def elsewhere(self) -> str:
-        """Where the densities are drawn, unless they are on screen."""
+        """Where the densities are drawn, or the map if that is off, unless they are on screen."""
         if self._workspace.view not in ("explore", "compare"):
             return "In Explore"
+        if (gap := self.gap) and gap.place:
+            return ""
         return "" if plots.shows_densities(self._workspace) else "Under Densities"
 
     def _display(self, role: str) -> Display:
@@ -222,7 +223,7 @@ class Solver(param.Parameterized):
     def _solve(self, role: str, request: Request, problem: str) -> None:
         limits = self._visit.limits
         limits.check(
-            request.model, request.method, snapshots=DEFAULT_SNAPSHOTS, t_end=request.t_end
+            request.model, request.method, snapshots=len(request.times), t_end=request.t_end
         )
         self._submit(
             role,
@@ -269,13 +270,15 @@ class Solver(param.Parameterized):
         if remaking in self._jobs:
             self._jobs.pop(remaking).cancel()
         if result.display != self._display(role):
+            if result.request.model.places and not result.finished:
+                return  # It has left its places behind.
             self._submit(
                 remaking,
                 "problem" if role == "result" else "reference_problem",
                 solving.remake_frames,
                 result,
                 self._display(role),
-                on_item=lambda again: self._present(role, again),
+                on_item=lambda again: self._present(role, result.seen_as(again)),
             )
         elif role == "reference":
             self._draw_reference()

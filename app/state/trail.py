@@ -17,20 +17,21 @@ class Place(NamedTuple):
     values: dict[str, Any]
     arrival: int  # the same for all the edits of a model
     own: bool  # whether the model is the visitor's, and so worth keeping
+    strokes: int
     new: bool  # whether it is yet to get its entry in the browser's history
 
 
 class Trail:
-    """Opening a model, a view or a lesson's step leads to a new place. Other changes stay in it.
+    """Opening a model, a view or a lesson's step leads to a new place, and so does painting.
 
-    `changed` is told after each change whether it led to a new place.
+    Other changes stay in it. `changed` is told after each change whether it led to a new place.
     """
 
     def __init__(self, workspace: Workspace, changed: Callable[[bool], object]) -> None:
         self._workspace, self._changed = workspace, changed
         self._returning = False
         self.places = [self._place(new=False)]  # those that the browser has yet to hear of
-        workspace.param.watch(self._follow, [*FIELDS, "arrivals"])
+        workspace.param.watch(self._follow, [*FIELDS, "arrivals", "strokes"])
 
     @contextmanager
     def returning(self) -> Iterator[None]:
@@ -48,12 +49,14 @@ class Trail:
 
     def _place(self, new: bool) -> Place:
         workspace = self._workspace
-        return Place(workspace.values(), workspace.arrivals, workspace.is_own, new)
+        return Place(
+            workspace.values(), workspace.arrivals, workspace.is_own, workspace.strokes, new
+        )
 
     def _follow(self, *_: object) -> None:
         last, workspace = self.places[-1], self._workspace
         moved = not self._returning and (
-            last.arrival != workspace.arrivals
+            (last.arrival, last.strokes) != (workspace.arrivals, workspace.strokes)
             or any(last.values[key] != getattr(workspace, key) for key in ("view", "lesson"))
         )
         if moved:

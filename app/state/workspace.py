@@ -12,10 +12,11 @@ from mpcm_core.methods import METHODS, Method, make_method, method_for
 from mpcm_core.model import fields, limits
 
 from ..jobs.distribution import CURVES
+from . import place_fields
 from .first_plots import FIRST_PLOTS
 from .lesson_steps import LESSONS
 
-TABS = ("density", "paths", "heat", "moments", "quantities", "lorenz", "tail", "rule")
+TABS = ("map", "density", "paths", "heat", "moments", "quantities", "lorenz", "tail", "rule")
 STUDIES = ("convergence", "mass", "stochastic")
 SPEEDS = (0.25, 0.5, 1, 2, 4)
 # Named as the methods' own arguments. Methods that share an argument share its value.
@@ -32,6 +33,8 @@ _DISPLAY = (
     "quantities",
     "closed_form",
     "locked",
+    "colour",
+    "picked",
 )
 _PLAYBACK = ("time", "playing", "speed", "zoom")
 LESSON_FIELDS = ("lesson", "step", "set_aside")
@@ -76,6 +79,8 @@ class Workspace(param.Parameterized):
     quantities: Any = param.Parameter(None, doc="The keys of those plotted, or None for the usual.")
     closed_form = param.String("", doc="A density to draw over the others, as it was typed.")
     locked: Any = param.Parameter(None, doc="The ends of the densities' vertical axis, if fixed.")
+    colour = param.String("", doc="The quantity that colours the map, unless it is the usual one.")
+    picked: Any = param.Parameter((), doc="The names of the places that are compared on the map.")
     view = param.String("explore", doc="A key of the page's views; any other shows the first.")
 
     sweep = param.String("", doc="What the Sweep view varies and shows; see sweep_choices.py.")
@@ -95,6 +100,7 @@ class Workspace(param.Parameterized):
 
     openings = param.Integer(0, doc="Counts calls to `open`, so that views can start afresh.")
     arrivals = param.Integer(0, doc="Counts those that were no edit of the model before.")
+    strokes = param.Integer(0, doc="Counts calls to `paint`, each of which Back can undo.")
     replaced: Any = param.Parameter(None, doc="The values and origin of own work that was put by.")
 
     def __init__(self, model: Model, example: str = "", **values: Any) -> None:
@@ -117,6 +123,10 @@ class Workspace(param.Parameterized):
     def change(self, **values: Any) -> None:
         """Set any of `FIELDS` at once, or raise `ModelError` and set none."""
         self.param.update(self._checked(values))
+
+    def paint(self, model: Model) -> None:
+        """`change` to a model with other paint on its map."""
+        self.param.update(self._checked({"model": model}) | {"strokes": self.strokes + 1})
 
     def open(self, model: Model, example: str = "", **values: Any) -> None:
         """Start afresh on a model, with the settings of its `[run]` table and then `values`."""
@@ -151,6 +161,7 @@ class Workspace(param.Parameterized):
             "example": example,
             "method": method,
             "t_end": model.run.t_end,
+            **place_fields.on_opening(model, None if arriving else self.model),
             "hidden": (),
             "subsystem": "",
             "interaction": 0,
@@ -175,7 +186,7 @@ class Workspace(param.Parameterized):
         """Open a model of the gallery, on the plot that tells its story if it has one."""
         plain: dict[str, Any] = {"quantities": None, "closed_form": ""}
         # A plot that the last example chose is not the visitor's choice.
-        if FIRST_PLOTS.get(self.example, {}).get("tab") == self.tab:
+        if FIRST_PLOTS.get(self.example, {}).get("tab") == self.tab and not model.places:
             plain["tab"] = "density"
         self.open(model, example, **{**plain, **values, **FIRST_PLOTS.get(example, {})})
 
@@ -214,6 +225,7 @@ class Workspace(param.Parameterized):
             values["interaction"] = 0
         if values["tab"] in CURVES and not CURVES[values["tab"]].subsystems(model):
             values["tab"] = "density"
+        values |= place_fields.fallen_back(values)
         rescaled = any(values[name] != getattr(self, name) for name in ("log", "cumulative"))
         if rescaled and "locked" not in changes:
             values["locked"] = None
@@ -346,6 +358,8 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "speed": _speed,
     "zoom": _zoom,
     "locked": _locked,
+    "colour": place_fields.checked_colour,
+    "picked": place_fields.checked_picked,
     "pinned": _pinned,
     "presenting": _flag("presenting"),
     "sliders": _sliders,

@@ -31,6 +31,7 @@ from ..state.page_state import PageState
 from ..state.pin import Pin, as_pin
 from ..state.workspace import MOST_QUANTITIES
 from .display import handle_display
+from .map import MapPanel
 from .player import Player
 from .template_view import TemplateView
 
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from ..charts.rule import RulePicture
 
 TABS = {
+    "map": "Map",
     "density": "Densities",
     "paths": "Individuals",
     "heat": "Heat map",
@@ -48,6 +50,7 @@ TABS = {
     "rule": "Rule φ",
 }
 _TAB_HINTS = {
+    "map": "A quantity in every place, as colours",
     "density": "How each group is spread over the states, as time passes",
     "paths": "Watch a few dozen agents move, under the densities",
     "heat": "One group at all times at once, as colours",
@@ -68,6 +71,7 @@ _BUILDERS: dict[str, Callable[[], Any]] = {
     **dict.fromkeys(_QUANTITY_ROLES, partial(trend_chart, "")),
 }
 _CAPTIONS = {
+    "map": "",
     "density": "Faint curves are earlier.",
     "paths": "Each dot is one agent, and the line below it is where it has been.",
     "moments": "Of each subsystem's agents, with errors at the time shown.",
@@ -94,6 +98,7 @@ class Explore(Viewer):
         self._follow_pin()
         density = density_chart()
         self.player = Player(state.workspace, "density", density)
+        self._map = MapPanel(state, self.player, self.pin, self._add)
         self._view = TemplateView("explore.html", self._context, self._input, script="explore")
         self._view.mount(density=density)
         self._heat_display: tuple[bool, bool] | None = None
@@ -103,6 +108,7 @@ class Explore(Viewer):
 
         options = ["log", "cumulative", "hidden", "subsystem", "interaction", "tab", "view"]
         options += ["quantities", "closed_form", "pinned", "presenting", "lesson", "locked"]
+        options += ["colour", "picked"]
         state.workspace.param.watch(self._forget, ["tab", "openings"])
         state.workspace.param.watch(self._update, options)
         state.workspace.param.watch(self._update, "zoom")
@@ -110,6 +116,7 @@ class Explore(Viewer):
         state.solver.param.watch(self._follow_solver, news)
         state.solver.param.watch(self._load_errors, "readings")
         self.player.play(self._solver)
+        self._map.load()
 
     def __panel__(self) -> TemplateView:
         return self._view
@@ -123,6 +130,8 @@ class Explore(Viewer):
         elif name in ("quantity", "typed_quantity", "closed_form"):
             if isinstance(value, str):
                 self._take_formula(name, value.strip())
+        elif name.startswith("map."):
+            self._map.handle(name.removeprefix("map."), value)
         elif name != "drawn":
             handle_display(self._workspace, self.player, name, value)
         elif not self._drawn:
@@ -177,6 +186,7 @@ class Explore(Viewer):
             self._build_tab()
         self.player.play(self._solver)
         self.player.load("pinned", self.pin.frames)
+        self._map.load()
         self._individuals.follow()
         self.player.load("paths", self._individuals.frames)
         self._load_errors()
@@ -195,6 +205,8 @@ class Explore(Viewer):
         built = self.player.playback.charts
         if missing := [role for role in roles if role in _BUILDERS and role not in built]:
             self._add(**{role: _BUILDERS[role]() for role in missing})
+        elif tab == "map":
+            self._map.build()
         elif tab == "heat" and result:
             display = (workspace.log, result.display.cumulative)
             if display != self._heat_display:
@@ -242,8 +254,11 @@ class Explore(Viewer):
             "tabs": {
                 key: label
                 for key, label in TABS.items()
-                if key not in CURVES or CURVES[key].subsystems(model)
+                if (key not in CURVES or CURVES[key].subsystems(model))
+                and (key != "map" or model.places)
             },
+            "map": self._map.context() if workspace.tab == "map" else None,
+            "pooled": shown.places is not None,
             "title": partial(quantities.title, shown),
             "growing": not shown.conserves_mass,
             "closed_colour": CLOSED_FORM,
@@ -298,6 +313,8 @@ def _about_rule(rule: Rule) -> str:
     words = "An agent at x lands at φ. Below the dashed line it moves left; above it, right."
     if rule.effect == "birth":
         words = "An agent at x stays, and a new one appears at φ."
+    if rule.preference is not None:
+        words += " It lands in a linked place."
     measures = any(number in rule.quantities for number in rule.phi.inputs)
     return (
         words

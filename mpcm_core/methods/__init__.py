@@ -11,7 +11,7 @@ from .registry import METHODS, check_takes, make_method, method_for
 from .solving import binned_limit, prepare, snapshots, solve
 from .stochastic.basis import AgentBasis, DomainAgentBasis
 from .stochastic.method import Agents, Binned, Hybrid, TauLeaping
-from .times import DEFAULT_SNAPSHOTS, check_model, even_times
+from .times import DEFAULT_SNAPSHOTS, check_model, default_times, even_times
 
 __all__ = [
     "DEFAULT_SNAPSHOTS",
@@ -34,6 +34,7 @@ __all__ = [
     "check_takes",
     "compile_method",
     "compiling_ahead",
+    "default_times",
     "even_times",
     "exact_cdf",
     "has_exact_solution",

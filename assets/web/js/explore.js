@@ -1,10 +1,17 @@
-// The browser's half of app/views/explore.py: the player, and the lock on the vertical axis.
+// The browser's half of app/views/explore.py: the player, the map, and the lock on the vertical axis.
 
 import {attach as attachPlayer} from "./player.js"
 
 export function attach(view) {
   const {root, send, on, bokeh} = view
-  attachPlayer(view)
+  const extend = attachPlayer(view)
+  // Most models have no places, so the first page does not wait for the map's scripts.
+  let map = null
+  const loadMap = () => {
+    if (root.querySelector(".map")) map ??= import("./map/map.js").then(({attach}) => extend(attach(view)))
+  }
+  on("update", loadMap)
+  loadMap()
   // On a phone the tabs scroll sideways, and an example may open on one that is out of sight.
   let revealed = null
   const reveal = () => {

@@ -1,6 +1,6 @@
 // Reads the frames that app/jobs/frames.py writes.
 
-const ARRAYS = {float32: Float32Array, float64: Float64Array}
+const ARRAYS = {float32: Float32Array, float64: Float64Array, uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array}
 
 const ORDER = 3
 

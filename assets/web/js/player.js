@@ -18,6 +18,7 @@ const ZOOM_STEP = 4
 const CLOSEST = 1e-9
 const COARSE = matchMedia("(pointer: coarse)").matches
 
+/** It returns `extend(chart)`, which adds a kind of chart that was loaded later: a function of the scene. */
 export function attach({root, send, on, bokeh}) {
   const bar = root.querySelector(".player")
   const playback = bokeh.get_model_by_id(bar.dataset.playback)
@@ -30,6 +31,7 @@ export function attach({root, send, on, bokeh}) {
   let zoom = null
   let preview = null // shown in place of the runs while a slider is dragged
   let painters = []
+  const extensions = []
   let write = null
   let painted = null
   let stale = true
@@ -45,7 +47,7 @@ export function attach({root, send, on, bokeh}) {
   const moment = (latest = latestTime()) => Math.round(Math.min(time, latest) / runs.main.step) * runs.main.step
   const report = () => send("playback", {time: runs.main ? moment(runs.main.end) : time, playing, speed, zoom})
 
-  const shown = () => (preview ? {main: preview, pinned: runs.pinned} : runs)
+  const shown = () => (preview ? {main: preview, pinned: runs.pinned, layout: runs.layout, pinnedColours: runs.pinnedColours} : runs)
   const colour = ({subsystems}) => {
     const {colours} = playback.options
     subsystems?.forEach((part, index) => (part.colour = colours[index % colours.length]))
@@ -67,11 +69,12 @@ export function attach({root, send, on, bokeh}) {
     const scene = {runs: shown(), options: playback.options, zoom}
     const waiting = preview ? outOfTurn() : []
     painters = Object.entries(playback.charts)
-      .filter(([role]) => !playback.options.idle.includes(role) && !waiting.includes(role))
+      .filter(([role]) => role.split(":")[0] in CHARTS && !playback.options.idle.includes(role) && !waiting.includes(role))
       .map(([role, plot]) => {
         const [kind, name] = role.split(":")
         return CHARTS[kind](plot, scene, name)
       })
+    painters.push(...extensions.map((chart) => chart(scene, playback.charts)))
     write = readings(root, scene)
     Object.assign(scrubber, {max: scene.runs.main.end, step: scene.runs.main.step})
     painted = null
@@ -259,4 +262,8 @@ export function attach({root, send, on, bokeh}) {
   if (playback.parcel > 0) confirm()
   seek()
   connect()
+  return (chart) => {
+    extensions.push(chart)
+    refresh()
+  }
 }

@@ -65,7 +65,7 @@ function shows(plot, lines) {
 }
 
 /** A chart against time; `limits` turns the extent of the data into the extent of the axis. */
-function trend(plot, {runs, options}, pick, limits, drawnOver = overlays(runs)) {
+export function trend(plot, {runs, options}, pick, limits, drawnOver = overlays(runs), behind = []) {
   const {main} = runs
   const lines = (run) => pick(run).map((line) => ({...line, xs: run.times}))
   const own = lines(main)
@@ -78,7 +78,7 @@ function trend(plot, {runs, options}, pick, limits, drawnOver = overlays(runs)) 
     dash: dashes(run.dash, options),
   })))
   if (main.moment === undefined) previewed.delete(plot)
-  else if (shows(plot, [...rows, ...others])) return cursor(plot, "rightward", main.end)
+  else if (behind.length === 0 && shows(plot, [...rows, ...others])) return cursor(plot, "rightward", main.end)
   else previewed.set(plot, [...rows, ...others])
   const [low, high] = extent([...rows, ...unresolved, ...others].map(({ys}) => ys))
   const [start, end] = low <= high ? limits(low, high) : limits(0, 0)
@@ -89,7 +89,7 @@ function trend(plot, {runs, options}, pick, limits, drawnOver = overlays(runs)) 
     const beneath = rows.slice(0, index).filter((other) => covers(line, other)).length
     return {...line, dash: dashes(["solid", "dashed", "dashdot"][Math.min(beneath, 2)], options)}
   }).concat(unresolved, others))
-  fill(plot, "areas", rows.flatMap((line) => bands(line, margin / 100)))
+  fill(plot, "areas", [...behind, ...rows.flatMap((line) => bands(line, margin / 100))])
   setRange(plot.x_range, 0, main.end)
   setRange(plot.y_range, start - margin, end + margin)
   return cursor(plot, "rightward", main.end)
