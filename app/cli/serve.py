@@ -65,6 +65,7 @@ def serve(
     ] = LogLevel.info,
     nodes: Annotated[int, _limit("nodes", "MPCM's nodes.")] = Limits.nodes,
     subsystems: Annotated[int, _limit("subsystems", "In one model.")] = Limits.subsystems,
+    places: Annotated[int, _limit("places", "In one model.")] = Limits.places,
     agents: Annotated[int, _limit("agents", "In one stochastic run.")] = Limits.agents,
     bins: Annotated[int, _limit("bins", "In one histogram.")] = Limits.bins,
     runs: Annotated[int, _limit("runs", "In one ensemble.")] = Limits.runs,
@@ -91,6 +92,7 @@ def serve(
             limits=Limits(
                 nodes=nodes,
                 subsystems=subsystems,
+                places=places,
                 agents=agents,
                 bins=bins,
                 runs=runs,

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mpcm_core.methods import even_times
 from mpcm_core.results import state_label
 
 from .. import ASSETS
@@ -36,7 +35,7 @@ def animation(scene: Scene) -> str:
         # Neighbours differ little, so their differences deflate well.
         numbers.append(np.diff(levels, prepend=np.int16(0)).astype("<i2").tobytes())
 
-    step = float(even_times(scene.request.t_end)[1])
+    step = float(scene.request.times[1])
     recording = {
         "lines": lines,
         "numbers": base64.b64encode(zlib.compress(b"".join(numbers), 9)).decode(),

@@ -9,7 +9,7 @@ from mpcm_core.io import to_csv
 
 from ..charts.figures import figure_bytes
 from ..jobs.judging import recall
-from . import pictures, tables
+from . import maps, pictures, tables
 from .animation import animation
 from .gif import gif
 from .heat_map import heat_map
@@ -19,6 +19,8 @@ from .scene import Scene
 
 # Each plot's figure, and the numbers behind it.
 _PLOTS = {
+    "map": (maps.map_figure, maps.map_table),
+    "picked": (maps.picked_figure, maps.picked_table),
     "snapshot": (pictures.snapshot, tables.snapshot),
     "grid": (pictures.grid, tables.grid),
     "paths": (paths_figure, paths_table),
@@ -49,6 +51,9 @@ FILES: dict[str, Callable[[Scene], bytes]] = {
     **{f"{plot}.csv": partial(_table, tabulate) for plot, (_, tabulate) in _PLOTS.items()},
     "differences.csv": partial(_table, tables.differences),
     "densities.csv": partial(_table, tables.densities),
+    "map.gif": maps.map_gif,
+    "map.geojson": maps.geojson,
+    "places.csv": partial(_table, maps.places_table),
     "result.nc": netcdf,
     "animation.html": lambda scene: animation(scene).encode(),
     "animation.gif": gif,

@@ -371,7 +371,10 @@ def captioned(
     legend: Sequence[tuple[str, Any]] = (),
     note: str = "",
     doubts: str = "",
+    by_place: bool = False,
 ) -> Figure:
+    if scene.model.places and not by_place:
+        note = f"All places together. {note}"
     return figures.caption(
         figure,
         scene.title * scene.captioned,

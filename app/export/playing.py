@@ -6,7 +6,6 @@ import numpy as np
 
 from mpcm_core import Solution
 from mpcm_core.formula import Formula
-from mpcm_core.methods import even_times
 from mpcm_core.model import Span
 from mpcm_core.numerics import Array
 
@@ -42,9 +41,7 @@ def played(scene: Scene) -> tuple[list[Line], Array]:
         axis = np.concatenate([axis, _axis(scene, scene.reference, curves)[len(axis) :]])
     if scene.pinned and (curves := _curves(scene, scene.pinned)):
         # Its final time, and so its snapshots, may be others.
-        found = (
-            row_at(scene.pinned, time) for time in even_times(scene.request.t_end)[: len(axis)]
-        )
+        found = (row_at(scene.pinned, time) for time in scene.request.times[: len(axis)])
         rows = [row for row in found if row is not None]
         own = {name: (u, values[rows]) for name, (u, values) in curves.items()}
         lines += lines_of(scene.pinned, "-.", own)
@@ -64,7 +61,7 @@ def _curves(scene: Scene, solution: Solution) -> Curves:
 
 
 def _closed_form(scene: Scene, formula: Formula, frames: int) -> tuple[Array, Array]:
-    times = even_times(scene.request.t_end)[:frames]
+    times = scene.request.times[:frames]
     u, rows = closed_form_curve(formula, scene.solution, times, scene.span, scene.cumulative)
     kept = np.linspace(0, len(u) - 1, POINTS).round().astype(int)
     return u[kept], np.broadcast_to(np.nan_to_num(rows[:, kept]), (frames, POINTS))

@@ -7,7 +7,6 @@ import numpy as np
 
 from mpcm_core import Model, Solution
 from mpcm_core.formula import Formula
-from mpcm_core.methods import even_times
 from mpcm_core.model import Span
 from mpcm_core.numerics import Array
 from mpcm_core.results import (
@@ -21,10 +20,12 @@ from mpcm_core.results import (
 
 from ..charts.rule_frame import RuleFrame, landings
 from ..jobs import states
+from ..jobs.maps.colours import MapDisplay
 from ..jobs.solving import Request
 from ..state import plots
 from ..state.comparison import Entry
 from ..state.introduction import introduce
+from ..state.map_choices import map_display
 from ..state.method_controls import capitalised
 from ..state.notice import difference, explain, notice
 from ..state.page_state import PageState
@@ -68,6 +69,8 @@ class Scene:
     closed_form: Formula | None
     closed_form_text: str
     quantities: tuple[str, ...]  # the keys of the Quantities plot
+    map: MapDisplay | None
+    map_checked: bool  # whether the verdict covers it
     simulations: tuple[Simulation, ...]
     bins: int
     seed: int  # of the individual agents
@@ -161,6 +164,8 @@ def capture(
         closed_form=plots.closed_form(workspace),
         closed_form_text=workspace.closed_form,
         quantities=plots.plottable_quantities(workspace),
+        map=map_display(workspace) if model.places else None,
+        map_checked=plots.axes(workspace).map is not None,
         simulations=tuple(
             Simulation(entry.label, entry.ensemble.solution, entry.seconds)
             for entry in (entries or {}).values()
@@ -171,8 +176,8 @@ def capture(
         names=tuple(name for name in model.names if name not in workspace.hidden) or model.names,
         subsystem=workspace.subsystem,
         interaction=workspace.interaction,
-        time=snapshot_time(workspace.time, t_end),
-        grid_times=tuple(dict.fromkeys(snapshot_time(time, t_end) for time in columns)),
+        time=snapshot_time(workspace.time, result.request),
+        grid_times=tuple(dict.fromkeys(snapshot_time(time, result.request) for time in columns)),
         log=workspace.log,
         cumulative=workspace.cumulative,
         zoom=workspace.zoom,
@@ -215,8 +220,8 @@ def describe_method(method: MethodProtocol) -> str:
     return f"{capitalised(method.label)} ({', '.join(settings)})"
 
 
-def snapshot_time(time: float, t_end: float) -> float:
-    times = even_times(t_end)
+def snapshot_time(time: float, request: Request) -> float:
+    times = request.times
     return float(times[np.abs(times - time).argmin()])
 
 

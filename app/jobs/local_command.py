@@ -48,6 +48,7 @@ def _as_example(model: Model) -> list[str] | None:
         if (
             example.subsystems == model.subsystems
             and example.interactions == model.interactions
+            and example.places == model.places
             and example.title == model.title
             and original.keys() == values.keys()
         ):

@@ -47,9 +47,12 @@ def _means_something(model: Model, quantity: str) -> bool:
 
 def coloured_by(workspace: Workspace) -> str:
     """The chosen quantity; or the first on offer, if there is none or an edit has spoilt it."""
-    model = workspace.model
-    keys = filter(None, (workspace.colour, *_labels(model)))
-    return next((key for key in keys if _means_something(model, key)), "mass()")
+    model, chosen = workspace.model, workspace.colour
+    return chosen if chosen and _means_something(model, chosen) else first_quantity(model)
+
+
+def first_quantity(model: Model) -> str:
+    return next((key for key in _labels(model) if _means_something(model, key)), "mass()")
 
 
 def colour_by(workspace: Workspace, quantity: str) -> None:

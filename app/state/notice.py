@@ -18,9 +18,8 @@ _GENERAL = ((), ("run",))
 _LIMIT = f"{percent(VISIBLE)} of the plot's height"
 _RUNAWAY = "a rate is too large for any time step, as when the states explode."
 _BINNED = "Raise Agents or Runs against noise, and Bins for a sharp peak."
-_BY_PLACE = (
-    "Each place has few of the agents, so it is noisier than the whole. Raise Agents or Runs."
-)
+NOISY_BY_PLACE = "Each place has only some of the agents, so it is noisier than the whole."
+_BY_PLACE = f"{NOISY_BY_PLACE} Raise Agents or Runs."
 # What makes each method more accurate, by the names of its controls.
 _ADVICE = {
     "mpcm": "Raise Nodes N, or change the method.",

@@ -4,20 +4,16 @@ A painted `patrols` becomes `where(painted_patrols > 0, paint_patrols, unpainted
 of those three new values is what `patrols` was, so its sliders still act wherever there is no paint.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from mpcm_core import Model, ModelError
 from mpcm_core.errors import quote
 from mpcm_core.formula import names_in, parse
-from mpcm_core.model import fields
-
-from .workspace import Workspace
 
 # Amounts by the positions of their places.
 Layer = dict[int, float]
-_MOST_UNDOS = 50
 
 
 def _parts(name: str) -> tuple[str, str, str]:
@@ -84,42 +80,3 @@ def with_layer(model: Model, name: str, paint: Layer) -> Model:
 def usual_amount(model: Model, name: str) -> float:
     """For a new brush: the paint that is there, or else the value's largest number, or else 1."""
     return max(layer(model, name).values(), default=model.place_values[name].max()) or 1.0
-
-
-class Painter:
-    """Applies strokes to a workspace. Its methods raise `ModelError` and then change nothing."""
-
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
-        self._earlier: list[tuple[str, Layer]] = []
-        workspace.param.watch(lambda _: self._earlier.clear(), "openings")
-
-    @property
-    def can_undo(self) -> bool:
-        return bool(self._earlier)
-
-    def stroke(self, name: str, places: Iterable[object], amount: float | None) -> None:
-        """Set a value in the places at these positions. An amount of None erases their paint."""
-        model = self._workspace.model
-        paint, last = layer(model, name), len(model.places or ()) - 1
-        for sent in places:
-            place = fields.whole(sent, "A painted place", (), 0, last)
-            if amount is None:
-                paint.pop(place, None)
-            else:
-                paint[place] = fields.number(amount, "The amount to paint")
-        self._lay(name, paint)
-
-    def clear(self, name: str) -> None:
-        self._lay(name, {})
-
-    def undo(self) -> None:
-        """Take back the last stroke, and leave the sliders where they are."""
-        if self._earlier:
-            self._workspace.paint(with_layer(self._workspace.model, *self._earlier.pop()))
-
-    def _lay(self, name: str, paint: Layer) -> None:
-        model = self._workspace.model
-        if (before := layer(model, name)) != paint:
-            self._workspace.paint(with_layer(model, name, paint))
-            self._earlier = [*self._earlier, (name, before)][-_MOST_UNDOS:]

@@ -11,7 +11,6 @@ import param
 
 from mpcm_core import Galerkin, ModelError
 from mpcm_core.errors import Stop
-from mpcm_core.methods import DEFAULT_SNAPSHOTS, even_times
 from mpcm_core.results import describe_error
 from mpcm_core.workflows.sweeps import (
     DIED,
@@ -26,6 +25,7 @@ from mpcm_core.workflows.sweeps import (
 
 from ..jobs.compiling import estimates_errors
 from ..jobs.local_command import advice
+from ..jobs.solving import Request
 from ..jobs.visit import Job, Visit
 from .notice import Notice, compiling_notice, explain
 from .sweep_choices import Choices
@@ -118,12 +118,13 @@ class SweepRunner(param.Parameterized):
             return None
         model = Choices.of(workspace).swept(workspace.model)
         method, t_end = workspace.make_method(), workspace.t_end
+        times = Request(model, method, t_end).times
         ends = {name: (min(a, b), max(a, b), count) for name, a, b, count in spans}
         try:
             self._visit.limits.check(
                 model,
                 method,
-                snapshots=DEFAULT_SNAPSHOTS,
+                snapshots=len(times),
                 t_end=t_end,
                 points=math.prod(span.points for span in spans),
                 # Only for the command that a refusal suggests, and quick at any size.
@@ -132,9 +133,7 @@ class SweepRunner(param.Parameterized):
         except ModelError as error:
             raise ModelError(f"{error}{self._quantity_flag()}", error.place) from None
         vary = {name: spaced(*span) for name, span in ends.items()}
-        return make_plan(
-            model, method, vary, even_times(t_end), Choices.of(workspace).formula or ()
-        )
+        return make_plan(model, method, vary, times, Choices.of(workspace).formula or ())
 
     def _quantity_flag(self) -> str:
         """The end of the command that would run this sweep elsewhere."""
@@ -147,7 +146,7 @@ class SweepRunner(param.Parameterized):
         model = choices.swept(workspace.model)
         # The swept parameters' own values are left out, so that opening a point keeps the sweep.
         fixed = model.values | dict.fromkeys(span.name for span in choices.spans)
-        parts = model.subsystems, model.interactions, model.noise, model.quantities
+        parts = model.subsystems, model.interactions, model.noise, model.quantities, model.places
         return parts, fixed, method, workspace.t_end, choices.spans, choices.formula
 
     def _follow(self, *_: object) -> None:

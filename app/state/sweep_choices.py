@@ -10,7 +10,9 @@ from mpcm_core import Model, ModelError
 from mpcm_core.model import fields
 from mpcm_core.workflows.sweeps import MAX_PARAMETERS, MAX_POINTS
 
+from ..jobs.maps.colours import state_matters
 from .control import Control
+from .map_choices import first_quantity
 from .sweep_sliders import as_parameter, sliders
 from .workspace import Workspace
 
@@ -95,7 +97,7 @@ class Choices:
             first, second = (fields.whole(k, "", (), 0, MAX_POINTS) for k in stored.position)
         except (ValueError, TypeError, LookupError, RecursionError):
             model, slider = workspace.model, ""
-            stored, spans, first, second = Choices(), {}, 0, 0
+            stored, spans, first, second = _first_choices(model), {}, 0, 0
         chosen = tuple(spans.values()) or tuple(
             Span.of_slider(model, part.name, 0) for part in model.parameters[:1]
         )
@@ -140,6 +142,13 @@ class Choices:
     def changes(self, **changed: Any) -> dict[str, Any]:
         """The arguments for `Workspace.change` that set these fields."""
         return {"sweep": json.dumps(asdict(replace(self, **changed)), ensure_ascii=False)}
+
+
+def _first_choices(model: Model) -> Choices:
+    """Where only masses change, the densities of all places together would show nothing."""
+    if model.places is None or any(state_matters(model, name) for name in model.names):
+        return Choices()
+    return Choices(quantity="quantity", formula=f"highest({first_quantity(model)})")
 
 
 def sweep_hint(key: str) -> str:

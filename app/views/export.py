@@ -16,7 +16,7 @@ from ..export import scene, script
 from ..jobs import quantities
 from ..jobs.distribution import CURVES
 from ..jobs.visit import Job
-from ..state import families, plots
+from ..state import families, map_choices, plots
 from ..state.comparison import Entry
 from ..state.notice import explain, notice
 from ..state.page_state import PageState
@@ -33,6 +33,7 @@ _KINDS = {
     "csv": "CSV",
     "nc": "NetCDF",
     "gif": "GIF",
+    "geojson": "GeoJSON",
     "html": "HTML",
     "py": "Python",
 }
@@ -103,8 +104,9 @@ class ExportDialog(Viewer):
 
     def _plots(self) -> list[Offer]:
         workspace = self._state.workspace
-        now = f"t = {scene.snapshot_time(workspace.time, workspace.t_end):.4g}"
+        now = f"t = {scene.snapshot_time(workspace.time, self._state.solver.request):.4g}"
         offers = [
+            *self._maps(now),
             Offer("snapshot", "Densities", f"At {now}"),
             Offer("grid", "Grid of snapshots", ""),
             Offer("paths", "Individuals", "A few agents over time"),
@@ -128,13 +130,28 @@ class ExportDialog(Viewer):
             ]
         return offers
 
+    def _maps(self, now: str) -> list[Offer]:
+        workspace = self._state.workspace
+        if workspace.model.places is None:
+            return []
+        label = map_choices.label(workspace.model, map_choices.coloured_by(workspace))
+        picked = Offer("picked", "Picked places", "; ".join(workspace.picked))
+        return [
+            Offer("map", "Map", f"{label} at {now}", (*_FIGURE, "geojson", "gif")),
+            *[picked] * bool(workspace.picked),
+            Offer("places", "All places", "Every place's numbers at every time", ("csv",)),
+        ]
+
     def _on_screen(self, offers: list[Offer]) -> list[Offer]:
         workspace = self._state.workspace
         if view := self._charted():
             label, kinds = view.downloadable()
             return [Offer(_CHART, label, "The points so far", kinds)] if kinds else []
         stems = {
-            "explore": [_STEMS.get(workspace.tab, workspace.tab)],
+            "explore": [
+                _STEMS.get(workspace.tab, workspace.tab),
+                *["picked"] * (workspace.tab == "map"),
+            ],
             "compare": ["histograms", "differences"],
         }
         return [offer for offer in offers if offer.stem in stems.get(workspace.view, ())]
@@ -212,7 +229,7 @@ class ExportDialog(Viewer):
         return script.Recipe(
             solver.request,
             tuple(replace(entry.request.method, runs=entry.runs) for entry in entries),
-            scene.snapshot_time(workspace.time, workspace.t_end),
+            scene.snapshot_time(workspace.time, self._state.solver.request),
             tuple(name for name in names if name not in workspace.hidden) or names,
             workspace.log,
             workspace.cumulative,

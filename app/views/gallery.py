@@ -76,7 +76,7 @@ class Gallery(Viewer):
                 self._models[value],
                 value,
                 view="explore",
-                tab="density",
+                tab="map" if self._models[value].places else "density",
                 log=False,
                 cumulative=False,
             )

@@ -14,6 +14,7 @@ from ..jobs.maps.colours import state_matters
 from ..state import map_choices, painting
 from ..state.control import Fault
 from ..state.page_state import PageState
+from ..state.painter import Painter
 from ..state.pin import Pin
 from .player import Player
 
@@ -29,7 +30,7 @@ class MapPanel:
     ) -> None:
         self._workspace, self._solver = state.workspace, state.solver
         self._player, self._pin, self._add = player, pin, add
-        self._painter = painting.Painter(state.workspace)
+        self._painter = Painter(state.workspace)
         self._fault: Fault | None = None
         self._typing = self._painting = False
         self._brush = ""  # the value that it paints

@@ -35,6 +35,7 @@ class Layout:
     one_way: Array
     links_left_out: int
     radius: float = 0.0  # of a place in a network
+    coordinates: Array | None = None  # that the model gives the places of a network
     rings: list[list[Array]] = field(default_factory=list)  # of each place, with holes clockwise
 
 
@@ -68,13 +69,12 @@ def _layout(geometry: _Geometry) -> Layout:
     if places.outlines:
         size, centres, rings = _outlines(places)
         return Layout("map", size, centres, *links, rings=rings)
-    centres = np.array(geometry.points).T
-    if not geometry.points or len(np.unique(centres, axis=0)) < len(places) / 2:
-        centres = network.positions(places.network)
-    elif geometry.in_degrees:
-        centres = _projected(centres, centres)
-    size, centres, radius = _framed(centres)
-    return Layout("network", size, centres, *links, radius=radius)
+    given = np.array(geometry.points).T
+    if not geometry.points or len(np.unique(given, axis=0)) <= len(places) / 2:
+        size, centres, radius = _framed(network.positions(places.network))
+        return Layout("network", size, centres, *links, radius)
+    size, centres, radius = _framed(_projected(given, given) if geometry.in_degrees else given)
+    return Layout("network", size, centres, *links, radius, given)
 
 
 def _drawn_links(places: Places) -> tuple[Indices, Array, Array, int]:

@@ -57,7 +57,24 @@ def test_the_chosen_method_is_fit_for_it(name):
     assert solved(name).warnings == ()
 
 
-@every_example
+def patches(svg):
+    """Each place of a map's thumbnail, with its colour."""
+    return {
+        (side, shape, path.get("fill"))
+        for side, group in enumerate(ElementTree.fromstring(svg))
+        for path in group
+        for shape in path.get("d").split("M")
+    }
+
+
+@pytest.mark.parametrize("name", thumbnails.MAPPED)
+def test_the_thumbnail_of_a_map_is_in_step(name):
+    stored = patches((thumbnails.FOLDER / f"{name}.svg").read_text("utf-8"))
+    # Round-off may tip a place into the next shade.
+    assert len(stored ^ patches(thumbnails.draw(name))) <= len(stored) / 100, REDRAW
+
+
+@pytest.mark.parametrize("name", [n for n in example_names() if n not in thumbnails.MAPPED])
 def test_the_thumbnail_is_in_step(name):
     stored = lines((thumbnails.FOLDER / f"{name}.svg").read_text("utf-8"))
     for (look, heights), (new_look, new) in zip(stored, lines(thumbnails.draw(name)), strict=True):
