@@ -11,10 +11,11 @@ from ..numerics import Array
 # Writes the rate of change of a state, at a time, into its last argument.
 Slope = Callable[[float, Array, Array], None]
 
-_A = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
-_C = np.append(RK45.C, 1.0)
+# Each stage's weights of the earlier ones, and the share of the step at which it is.
+WEIGHTS = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
+SHARES = np.append(RK45.C, 1.0)
 # The shares of an explicit step at which its error estimate reads the rates.
-WEIGHED = _C[[0, 2, 3, 4, 5]]
+WEIGHED = SHARES[[0, 2, 3, 4, 5]]
 
 
 class Step(NamedTuple):
@@ -41,12 +42,12 @@ class Step(NamedTuple):
 
 def explicit_step(slope: Slope, time: float, state: Array, first: Array, length: float) -> Step:
     """A step of Dormand and Prince. `first` is the slope at the start."""
-    stages, weights, end = np.empty((7, state.size)), length * _A, state
+    stages, weights, end = np.empty((7, state.size)), length * WEIGHTS, state
     slopes = stages.reshape(7, *state.shape)
     slopes[0] = first
     for stage in range(1, 7):
         before, end = end, state + (weights[stage, :stage] @ stages[:stage]).reshape(state.shape)
-        slope(time + length * _C[stage], end, slopes[stage])
+        slope(time + length * SHARES[stage], end, slopes[stage])
     error = ((length * RK45.E) @ stages).reshape(state.shape)
     # The last two stages share a time, so they show the fastest rate.
     apart = np.abs(end - before).sum()
