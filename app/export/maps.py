@@ -155,7 +155,7 @@ def map_table(scene: Scene) -> pd.DataFrame:
 
 
 def places_table(scene: Scene) -> pd.DataFrame:
-    return _table(scene, lambda run, known: place_table(run, errors=known))
+    return _table(scene, lambda run, known: place_table(run, None, scene.time, errors=known))
 
 
 def picked_table(scene: Scene) -> pd.DataFrame:

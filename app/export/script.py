@@ -4,6 +4,7 @@ Users' text enters it only as string literals written by `repr`.
 """
 
 import math
+import pprint
 import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +13,7 @@ from typing import Any
 
 from mpcm_core import Model, Table, __version__
 from mpcm_core.errors import Stop
-from mpcm_core.methods import DEFAULT_SNAPSHOTS, Method
+from mpcm_core.methods import Method
 from mpcm_core.results import state_label
 
 from ..jobs.solving import Request
@@ -49,7 +50,7 @@ plt.xlabel({xlabel}, parse_math=False)
 plt.ylabel("{ylabel}")
 plt.xlim(solution.state_range())
 {scale}plt.legend()
-plt.show()
+{places}plt.show()
 '''
 _PINNED = """
 pinned_model = {model}
@@ -67,6 +68,21 @@ for name in {names} if {time!r} <= pinned.times[-1] else []:
     u, label = pinned.grid(name), name.replace("$", r"\\$") + ", pinned"
     plt.plot(u, pinned.{quantity}(name, u)[row], "-.", label=label)
 
+"""
+_PLACES = """
+values = solution.by_place({quantity})  # a row for each time, and a column for each place
+plt.figure()
+{drawing}plt.title({quantity}, parse_math=False)
+"""
+_GRID = """\
+plt.imshow(values[shown].reshape(model.places.grid[::-1]), origin="lower")
+plt.colorbar()
+"""
+_LINES = """\
+plt.plot(solution.times, values)
+plt.xlabel("Time t")
+if len(solution.places) <= 10:
+    plt.legend([name.replace("$", r"\\$") for name in solution.places])
 """
 _QUANTITIES = """\
 for name in model.quantities:
@@ -86,6 +102,7 @@ class Recipe:
     cumulative: bool
     caution: str
     pinned: Request | None = None
+    coloured_by: str = "mass()"  # the quantity of the map, if the model has places
 
 
 def write_script(recipe: Recipe) -> str:
@@ -103,7 +120,7 @@ def write_script(recipe: Recipe) -> str:
         imports=imports,
         model=model_code(model),
         t_end=recipe.request.t_end,
-        snapshots=DEFAULT_SNAPSHOTS,
+        snapshots=len(recipe.request.times),
         method=_call(method, 4),
         simulations=runs and f'\nsimulations = [\n{runs}]\nprint(*simulations, sep="\\n")\n',
         quantities=_QUANTITIES * bool(model.quantities),
@@ -115,6 +132,15 @@ def write_script(recipe: Recipe) -> str:
         ylabel="Cumulative mass F(t, u)" if recipe.cumulative else "Density f(t, u)",
         pinned=_pinned(recipe, recipe.pinned) if recipe.pinned else "",
         scale='plt.yscale("log")\n' * recipe.log,
+        places=_places(recipe),
+    )
+
+
+def _places(recipe: Recipe) -> str:
+    if (places := recipe.request.model.places) is None:
+        return ""
+    return _PLACES.format(
+        quantity=repr(recipe.coloured_by), drawing=_GRID if places.grid else _LINES
     )
 
 
@@ -124,7 +150,7 @@ def _pinned(recipe: Recipe, run: Request) -> str:
         model=model_code(run.model),
         method=_call(run.method, 4),
         t_end=run.t_end,
-        snapshots=DEFAULT_SNAPSHOTS,
+        snapshots=len(run.times),
         time=recipe.time,
         names=repr([name for name in run.model.names if name not in hidden]),
         quantity="cdf" if recipe.cumulative else "density",
@@ -141,7 +167,9 @@ def imported(models: Sequence[Model], *others: str) -> str:
     parts: list[Any] = []
     for model in models:
         parts += (model, *model.parameters, *model.subsystems, *model.interactions)
-    tables = (start for part in parts if isinstance(start := getattr(part, "initial", 0), Table))
+    starts = [getattr(part, "initial", 0) for part in parts]
+    starts += [own for start in starts if isinstance(start, Mapping) for own in start.values()]
+    tables = (start for start in starts if isinstance(start, Table))
     names = ", ".join(sorted({*others, *(type(part).__name__ for part in (*parts, *tables))}))
     fits = len(names) <= _WIDTH - len("from mpcm_core import ")
     return names if fits else f"(\n{_filled(names + ',', 4)}\n)"

@@ -3,38 +3,15 @@
 tests/app/state/test_lessons.py checks every number in these words against the step's own solution.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 from mpcm_core import Interaction, Model, Parameter, Run, Subsystem
 
 from ..jobs.fit_examples import fit_example
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """`settings` are fields of the workspace. Models are made only when a lesson is opened."""
-
-    title: str
-    text: str
-    model: Callable[[], Model]
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    plot: str = "density"  # the slot of the plot that the words are about
-    pinned: Callable[[], Model] | None = None  # solved as its own [run] table says
-    fits: bool = False  # whether the Fit view fits the model as the step opens
-
-    @property
-    def paragraphs(self) -> list[str]:
-        return [" ".join(text.split()) for text in self.text.split("\n\n")]
-
-
-@dataclass(frozen=True)
-class Lesson:
-    title: str
-    summary: str
-    steps: tuple[Step, ...]
+from .lesson_parts import Lesson, Step
+from .lesson_patrols import PATROLS
 
 
 @cache
@@ -386,4 +363,10 @@ _FITTING = Lesson(
 )
 
 # Links hold these names.
-LESSONS = {"equation": _EQUATION, "mass": _MASS, "agents": _AGENTS, "fitting": _FITTING}
+LESSONS = {
+    "equation": _EQUATION,
+    "mass": _MASS,
+    "agents": _AGENTS,
+    "fitting": _FITTING,
+    "patrols": PATROLS,
+}

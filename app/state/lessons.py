@@ -10,7 +10,8 @@ from mpcm_core.model import fields
 from ..jobs.solving import Request
 from . import links
 from .fit_choices import FitChoices
-from .lesson_steps import LESSONS, Step
+from .lesson_parts import Step
+from .lesson_steps import LESSONS
 from .pin import as_pin
 from .workspace import LESSON_FIELDS, SETTINGS, Workspace
 
@@ -27,6 +28,7 @@ _BINDING = (
     "tab",
     "cumulative",
     "fit",
+    "colour",
 )
 # What belongs to the room, and so outlasts the start and the end of a lesson.
 _KEPT = ("presenting", "sliders")

@@ -137,10 +137,14 @@ def restore(workspace: Workspace, values: Values, examples: Mapping[str, Model])
 def weight(values: Any) -> int:
     """Roughly how many bytes there are to pack, at a fraction of the cost of packing them."""
     if isinstance(values, Model):
-        starts = (part.initial for part in values.subsystems)
-        size = sum(20 * len(s.states) if isinstance(s, Table) else weight(s) for s in starts)
+        size = weight([part.initial for part in values.subsystems])
         rules = ((part.phi, part.rate) for part in values.interactions)
+        if places := values.places:  # Its lists may be too long to walk through.
+            size += 20 * (len(places) * (1 + len(places.values)) + len(places.network.weights))
+            size += sum(map(len, places.outlines))
         return size + weight([values.description, *rules, *values.observations])
+    if isinstance(values, Table):
+        return 20 * len(values.states)
     if isinstance(values, Mapping | list | tuple):
         return sum(map(weight, values.values() if isinstance(values, Mapping) else values))
     return len(values) if isinstance(values, str) else 10

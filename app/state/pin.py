@@ -265,7 +265,9 @@ def _about_places(pinned: Model, shown: Model) -> str:
     for name in dict.fromkeys([*painting.painted(pinned), *painting.painted(shown)]):
         if (own := painting.layer(pinned, name)) != painting.layer(shown, name):
             return f"other paint on {name}" if own else f"{name} unpainted"
-    return "other places or place values"
+    own, others = (dict(model.places.values if model.places else {}) for model in (pinned, shown))
+    changed = [name for name in own if own[name] != others.get(name, own[name])]
+    return f"other {changed[0]}" if changed else "other places"
 
 
 def _outline(model: Model) -> tuple[object, ...]:

@@ -140,7 +140,7 @@ class ExportDialog(Viewer):
         return [
             Offer("map", "Map", f"{label} at {now}", (*_FIGURE, "geojson", "gif")),
             *[picked] * bool(workspace.picked),
-            Offer("places", "All places", "Every place's numbers at every time", ("csv",)),
+            Offer("places", "All places", f"Every place's numbers at {now}", ("csv",)),
         ]
 
     def _on_screen(self, offers: list[Offer]) -> list[Offer]:
@@ -237,6 +237,7 @@ class ExportDialog(Viewer):
             workspace.cumulative,
             scene.judge(solver).caution,
             pin.request if (pin := self._pinned()) else None,
+            map_choices.coloured_by(workspace),
         )
 
     def _end(self, key: str, error: Exception | None = None) -> None:
