@@ -81,17 +81,24 @@ def _map(scene: Scene) -> tuple[Figure, Callable[[float], None]]:
     titles = [""] if pinned is None else [literal(scene.pinned_label, 44) + "\n", "This run\n"]
 
     def show(time: float) -> None:
-        for run, table, paint, axes, title in zip(
-            runs, tables, painters, panels, titles, strict=True
-        ):
-            row = figures.row_at(run, time)
-            paint(np.full(len(places), np.nan) if row is None else table[row])
+        rows = [
+            np.full(len(places), np.nan)
+            if (row := figures.row_at(run, time)) is None
+            else table[row]
+            for run, table in zip(runs, tables, strict=True)
+        ]
+        if _display(scene).rescaled:
+            scale.set_clim(*colours.scale(*rows))
+        for values, paint, axes, title in zip(rows, painters, panels, titles, strict=True):
+            paint(values)
             axes.set_title(f"{title}t = {time:.4g}")
 
     show(scene.time)
     missing = any(np.isnan(table).any() for table in tables)
     legend = [("No value", Patch(color=MISSING))] * missing
-    note = "The colour scale holds for the whole run."
+    note = (
+        f"The colour scale is for {'each time' if _display(scene).rescaled else 'the whole run'}."
+    )
     return captioned(figure, scene, legend, note, about_pin(scene) if pinned else "", True), show
 
 

@@ -189,6 +189,9 @@ def model_code(model: Model, *more: str) -> str:
     )
     entries = [(key, getattr(model, key)) for key in keys]
     arguments = [f"{key}={_code(value, 4)}" for key, value in entries if value]
+    if model.places:
+        table = pprint.pformat(model.places.to_dict(), width=88, compact=True, sort_dicts=False)
+        arguments.append("places=" + table.replace("\n", "\n" + " " * len("    places=")))
     return _block("Model(", [*arguments, *more], ")", 0)
 
 

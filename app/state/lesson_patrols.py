@@ -42,7 +42,7 @@ _MAP = {"tab": "map", "colour": "burglaries"}
 _AT_THE_END = {"time": 30.0, **_MAP}
 
 PATROLS = Lesson(
-    "Do patrols remove hot spots, or move them?",
+    "Do patrols remove hot spots?",
     "Crime gathers by itself in an even city. Send in the police, and count what is left.",
     (
         Step(
@@ -63,7 +63,7 @@ PATROLS = Lesson(
             burglaries. Nothing is wrong with those blocks. Slight differences in the marks
             grew, because marks draw burglars who leave more marks.
 
-            The line beside the map is the city's average. It is still 2.0: crime has gathered, but
+            Beside the map is the city's average. It is still 2.0: crime has gathered, but
             not grown.""",
             _city,
             _AT_THE_END,
@@ -76,7 +76,8 @@ PATROLS = Lesson(
             block, and 1 hot spot is left of 5. It is now the worst in the city.
 
             But elsewhere they rise from 2.0 to 2.3, in a ring of hot spots. The average is still
-            2.0, since every burglar goes on until a burglary is done.""",
+            2.0, since every burglar goes on until a burglary is done. To see where the police are,
+            colour the map by patrols.""",
             partial(_city, 1),
             _AT_THE_END,
             "map",

@@ -28,7 +28,6 @@ _BINDING = (
     "tab",
     "cumulative",
     "fit",
-    "colour",
 )
 # What belongs to the room, and so outlasts the start and the end of a lesson.
 _KEPT = ("presenting", "sliders")

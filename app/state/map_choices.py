@@ -79,4 +79,4 @@ def density_shown(workspace: Workspace) -> str | None:
 
 def map_display(workspace: Workspace) -> MapDisplay:
     subsystem = density_shown(workspace) if workspace.picked else None
-    return MapDisplay(coloured_by(workspace), workspace.picked, subsystem)
+    return MapDisplay(coloured_by(workspace), workspace.picked, subsystem, workspace.rescaled)

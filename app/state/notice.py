@@ -160,7 +160,9 @@ def difference(gap: Gap, elsewhere: str = "") -> str:
 
 
 def _in_a_place(gap: Gap) -> str:
-    size = f"{percent(gap.share)} of" if gap.share < 1 else "all of"
+    if math.isinf(gap.share):
+        return f"“{gap.place}” has too few agents to have a value"
+    size = f"{percent(gap.share)} of" if gap.share < 1 else "more than"
     how = (
         f"is too {'high' if gap.too_high else 'low'}" if gap.sure else "differs from its reference"
     )

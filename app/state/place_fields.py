@@ -25,7 +25,9 @@ def on_opening(model: Model, before: Model | None) -> dict[str, Any]:
     """A model with places opens on its map. `before` is the model that it is an edit of, if any."""
     if before and before.places:
         return {}
-    return {"colour": "", "picked": ()} | ({"tab": "map"} if model.places else {})
+    return {"colour": "", "picked": (), "rescaled": False} | (
+        {"tab": "map"} if model.places else {}
+    )
 
 
 def fallen_back(values: dict[str, Any]) -> dict[str, Any]:

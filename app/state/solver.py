@@ -82,7 +82,7 @@ class Solver(param.Parameterized):
         self._checking: tuple[Axes, bool] | None = None  # and whether by the reference
         self._refined = False
         displayed = ["cumulative", "tab", "subsystem", "zoom", "quantities", "closed_form"]
-        displayed += ["log", "hidden", "locked", "colour", "picked"]
+        displayed += ["log", "hidden", "locked", "colour", "picked", "rescaled"]
         workspace.param.watch(
             self._follow, ["model", "method", *SETTINGS, "t_end", "view", *displayed]
         )

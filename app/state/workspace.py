@@ -37,6 +37,7 @@ _DISPLAY = (
     "locked",
     "colour",
     "picked",
+    "rescaled",
 )
 _PLAYBACK = ("time", "playing", "speed", "zoom")
 LESSON_FIELDS = ("lesson", "step", "set_aside")
@@ -82,6 +83,7 @@ class Workspace(param.Parameterized):
     closed_form = param.String("", doc="A density to draw over the others, as it was typed.")
     locked: Any = param.Parameter(None, doc="The ends of the densities' vertical axis, if fixed.")
     colour = param.String("", doc="The quantity that colours the map, unless it is the usual one.")
+    rescaled = param.Boolean(False, doc="Whether the map's colours are fitted to each time.")
     picked: Any = param.Parameter((), doc="The names of the places that are compared on the map.")
     view = param.String("explore", doc="A key of the page's views; any other shows the first.")
 
@@ -369,6 +371,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "zoom": _zoom,
     "locked": _locked,
     "colour": place_fields.checked_colour,
+    "rescaled": _flag("rescaled"),
     "picked": place_fields.checked_picked,
     "pinned": _pinned,
     "presenting": _flag("presenting"),

@@ -108,7 +108,7 @@ class Explore(Viewer):
 
         options = ["log", "cumulative", "hidden", "subsystem", "interaction", "tab", "view"]
         options += ["quantities", "closed_form", "pinned", "presenting", "lesson", "locked"]
-        options += ["colour", "picked"]
+        options += ["colour", "picked", "rescaled"]
         state.workspace.param.watch(self._forget, ["tab", "openings"])
         state.workspace.param.watch(self._update, options)
         state.workspace.param.watch(self._update, "zoom")

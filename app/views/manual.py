@@ -12,7 +12,7 @@ from .template_view import TEMPLATES
 
 FIRST_PAGE = "dashboard.md"
 # These lead the list of pages, and the others follow by name.
-_LEADING = ("dashboard", "tutorial", "gallery", "editor", "classroom", "sharing", "sweeps")
+_LEADING = ("dashboard", "tutorial", "gallery", "maps", "editor", "classroom", "sharing", "sweeps")
 # Such a link leads to a file of the source code, which is not served.
 _OUTSIDE = re.compile(r'<a href="(?:\.\.|examples)/[^"]*">(.*?)</a>', re.DOTALL)
 

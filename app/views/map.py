@@ -72,6 +72,8 @@ class MapPanel:
             case "pick" | "find", str() if value.strip():
                 if name == "pick" or value.strip() not in workspace.picked:
                     map_choices.toggle_place(workspace, value)
+            case "rescaled", bool():
+                workspace.change(rescaled=value)
             case "painting", _:
                 self._painting = not self._painting
             case "brush", str():
@@ -117,6 +119,7 @@ class MapPanel:
             "typing": self._typing or not any(quantity in own for own in offered.values()),
             "type": _TYPE,
             "label": map_choices.label(model, drawn),
+            "rescaled": workspace.rescaled,
             "ramp": RAMP,
             "count": len(model.places),
             "picked": dict(zip(workspace.picked, PICK_COLOURS, strict=False)),

@@ -32,7 +32,8 @@ def differences(
     _, rows, other_rows = np.intersect1d(drawn.times, other.times, return_indices=True)
     seconds = [other, twin or other]
     table = colours.values(drawn, display.quantity)
-    (low, high), period = colours.scale(table), colours.period(drawn.model, display.quantity)
+    low, high = colours.scales(table, display.rescaled)[rows].T[:, :, None]
+    period = colours.period(drawn.model, display.quantity)
 
     def apart(first: Array, second: Array) -> Array:
         gaps = np.nan_to_num(first - second)
@@ -41,9 +42,9 @@ def differences(
         )
 
     second, third = (colours.values(each, display.quantity)[other_rows] for each in seconds)
-    # A place that is drawn as missing, and should not be, is as wrong as a colour can be.
+    # A place that is drawn as missing, and should not be, is off by more than any colour.
     lost = np.isnan(table[rows]) & ~np.isnan(second) & (drawn.seed is not None)
-    yield Differences(np.where(lost, -1.0, apart(table[rows], second)), apart(second, third))
+    yield Differences(np.where(lost, -np.inf, apart(table[rows], second)), apart(second, third))
 
     if not (display.picked and (name := display.subsystem)):
         return

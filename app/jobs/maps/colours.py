@@ -1,6 +1,6 @@
 """The numbers behind a map's colours, and the densities of the places that are picked on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class MapDisplay:
     quantity: str
     picked: tuple[str, ...] = ()
     subsystem: str | None = None  # whose densities are drawn for the picked places
+    rescaled: bool = False  # whether the colours are fitted to each time
 
     def in_model(self, model: Model) -> "MapDisplay | None":
         """As much of it as means something there. A pinned run may be of any model."""
@@ -30,7 +31,7 @@ class MapDisplay:
             return None
         picked = tuple(name for name in self.picked if name in model.places.names)
         subsystem = self.subsystem if self.subsystem in model.names else None
-        return MapDisplay(self.quantity, picked, subsystem)
+        return replace(self, picked=picked, subsystem=subsystem)
 
 
 def state_matters(model: Model, name: str) -> bool:
@@ -58,7 +59,7 @@ def period(model: Model, quantity: str) -> float | None:
 
 
 def scale(*tables: Array) -> Span:
-    """The ends of the colour bar. They hold for the whole run, so that colours can be compared."""
+    """The ends of a colour bar for all these values."""
     known = np.concatenate([table[~np.isnan(table)] for table in tables])
     if not len(known):
         return 0.0, 1.0
@@ -68,6 +69,11 @@ def scale(*tables: Array) -> Span:
     lacking = max(_LEAST_SPAN * max(abs(low), abs(high)) - (high - low), 0.0)
     # Round-off below 0 would label the bar with a negative mass.
     return (0.0 if abs(low) < 1e-6 * high else low - lacking / 2), high + lacking / 2
+
+
+def scales(table: Array, rescaled: bool) -> Array:
+    """The ends at each time. Unless `rescaled` they stay put, so that times can be compared."""
+    return np.array([scale(row) for row in table] if rescaled else [scale(table)] * len(table))
 
 
 def average(table: Array) -> Array:

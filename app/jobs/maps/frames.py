@@ -50,6 +50,7 @@ def colour_content(
     return {
         "quantity": display.quantity,
         "scale": colours.scale(table),
+        "scales": colours.scales(table, display.rescaled)[rows],
         "missing": bool(np.isnan(table).any()),
         "times": times[rows],
         **(
@@ -75,7 +76,6 @@ def chart_content(solution: Solution, display: MapDisplay) -> dict[str, Any]:
         "average": solution.quantity(display.quantity) if period else colours.average(table),
         "lowest": np.fmin.reduce(table, axis=1),
         "highest": np.fmax.reduce(table, axis=1),
-        "scale": colours.scale(table),
         "picked": picked,
         "edges": edges,
     }

@@ -159,6 +159,16 @@ def test_the_line_says_that_agents_are_noisy_by_place():
     assert line.offer is Galerkin
 
 
+def test_the_check_follows_a_scale_that_is_fitted_to_each_time():
+    # The crowd soon spreads evenly, and a scale for that alone shows nothing but noise.
+    page = Page(spreading(Places(grid=[2, 2])), method="agents", agents=100_000)
+    assert page.state.solver.gap is None
+    page.do("map.rescaled", True)
+    assert page.state.solver.gap.share > 0.2
+    low, high = page.source("colours")["scales"][-2:]
+    assert low <= page.colours()[-1].min() < page.colours()[-1].max() <= high + 1e-6 < low + 0.02
+
+
 def test_the_places_travel_to_the_server_only_with_the_finished_run(monkeypatch):
     monkeypatch.setattr(solving._Pace, "due", lambda pace: True)
     request = solving.Request(spreading(Places(grid=[40, 60])), Galerkin(), 1.0)
@@ -197,7 +207,7 @@ def test_a_sweep_reads_places_and_starts_again_after_painting():
     first = runner.results
     workspace.paint(painting.with_layer(workspace.model, "toll", {0: 0.0}))
     visit.wait()
-    highest = [own.table()[f"highest({MASS})"].to_numpy() for own in (first, runner.results)]
+    highest = [own.quantity[:, 0] for own in (first, runner.results)]
     assert highest[0] == pytest.approx(2 - np.exp([-1, -2]), abs=1e-3)
     assert highest[1] == pytest.approx(1, abs=1e-3)
 

@@ -21,7 +21,7 @@ function linesOf(run, {runs, options}, colours) {
     const {errors, texts} = run === runs.main ? judged(runs, name, quantity) : {}
     return {name, colour, ys, period, errors, text: texts ?? unjudged(ys)}
   })
-  return [{name: "average", colour: options.neutral, ys: average, period, text: Array.from(average, (y) => written(y))}, ...picked]
+  return [{name: "average", colour: options.neutral, ys: average, period, text: Array.from(average, (y) => written(y, 0, 3))}, ...picked]
 }
 
 export function overTime(plot, scene, colours, scale) {
@@ -57,12 +57,16 @@ export function densities(plot, {runs, options}, colours) {
   }
 }
 
-/** The function that writes each picked place's number into its button, for a time. */
-export function numbers(buttons, scene, colours) {
-  const lines = linesOf(scene.runs.main, scene, colours).slice(1)
+/** The function that writes the `average`, and each picked place's number into its button, for a time. */
+export function numbers(average, buttons, scene, colours) {
+  const {main, pinned} = scene.runs
+  const [own, ...lines] = linesOf(main, scene, colours)
+  const [other] = pinned ? linesOf(pinned, scene, colours) : []
   return (time) => {
+    const [now, before] = [own.text[frameAt(main, time)], other?.text[frameAt(pinned, time)]]
+    average.textContent = `${now ?? ""}${before ? `, pinned ${before}` : ""}`
     for (const button of buttons) {
-      const text = lines.find(({name}) => name === button.value)?.text[frameAt(scene.runs.main, time)]
+      const text = lines.find(({name}) => name === button.value)?.text[frameAt(main, time)]
       button.querySelector(".readings").textContent = button.ariaDescription = text ?? ""
     }
   }

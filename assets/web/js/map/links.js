@@ -44,7 +44,7 @@ export function drawLinks(context, shapes, {scale, left, top}, theme, place) {
   const widest = shapes.kind === "network" ? Math.min(Math.max(radius / 3, 1), 9) : 2
   const point = (end) => [left + xs[end] * scale, top + ys[end] * scale]
   const colour = place < 0 ? theme.muted : theme.text
-  Object.assign(context, {strokeStyle: colour, fillStyle: colour, globalAlpha: place >= 0 ? 0.9 : own.length > 500 ? 0.25 : 0.5})
+  Object.assign(context, {strokeStyle: colour, fillStyle: colour, globalAlpha: place >= 0 ? 0.9 : Math.min(0.5, 11 / Math.sqrt(own.length))})
   const labels = own.map((k) => {
     const [from, to] = [links[2 * k], links[2 * k + 1]]
     context.lineWidth = weighted(shapes) ? Math.max(widest * weights[k] / weights.at(-1), 0.6) : Math.min(widest, 2)

@@ -1,5 +1,6 @@
 // The browser's half of app/views/map.py. The player asks it to draw each moment, as it asks any chart.
 
+import {extent} from "../frames.js"
 import {densities, numbers, overTime} from "./charts.js"
 import {drawBar, rowAt, shadesOf, shading, valuesAt, written} from "./colours.js"
 import {listen} from "./hands.js"
@@ -18,7 +19,8 @@ export function attach({root, send, on}) {
   const map = {shapes: null, view: null, pointed: -1, stroke: new Set()}
   let [box, canvas, zoomBy] = [null, null, null]
   let [layout, scene, charts, time] = [null, null, null, 0]
-  let [tables, scale, shades] = [{}, null, null] // the main and the pinned colours, and what they share
+  let [tables, shades] = [{}, null] // the main and the pinned colours, and what they are drawn in
+  let barred = null // the scale on the colour bar
   let [picked, painted, sideCharts] = [new Map(), [], []]
   let unanswered = [] // strokes that the model does not have yet
   let [answers, noted, picks] = [0, "", ""]
@@ -73,6 +75,11 @@ export function attach({root, send, on}) {
   function draw(spoken = false) {
     if (!tables.main || !box?.isConnected || box.hidden || !canvas.clientWidth) return
     const rows = {}
+    const ends = (table, frame = table ? rowAt(table, time) : -1) => (frame < 0 ? [] : table.scales.subarray(2 * frame, 2 * frame + 2))
+    const found = extent(Object.values(tables).map((table) => ends(table)))
+    const scale = found[0] < found[1] ? found : tables.main.scale
+    if (barred !== String(scale)) drawBar(find(".map-bar"), box.dataset.ramp.split(" "), scale)
+    barred = String(scale)
     for (const [role, table] of Object.entries(tables)) {
       if (!table) continue
       rows[role] = row(table)
@@ -87,7 +94,7 @@ export function attach({root, send, on}) {
 
   function drawKey() {
     if (!tables.main || !box?.isConnected || box.hidden) return
-    drawBar(find(".map-bar"), box.dataset.ramp.split(" "), scale)
+    barred = null
     const {kind, weights, left_out: leftOut} = map.shapes
     const notes = Object.entries({
       missing: (tables.main.missing || tables.pinned?.missing) && "no value",
@@ -134,13 +141,12 @@ export function attach({root, send, on}) {
     }
     const paired = fits(runs.pinnedColours) && runs.pinnedColours.quantity === main.quantity
     tables = {main, pinned: paired ? runs.pinnedColours : null}
-    const ends = [...main.scale, ...(tables.pinned?.scale ?? [])]
-    scale = [Math.min(...ends), Math.max(...ends)]
+    const whole = extent([main.scale, tables.pinned?.scale ?? []])
     const colours = new Map(buttons().map(({value, dataset}) => [value, dataset.colour]))
     picked = new Map([...colours].map(([name, colour]) => [map.shapes.names.indexOf(name), colour]).filter(([place]) => place >= 0))
     picks = pickedNow()
-    sideCharts = [numbers(buttons(), scene, colours)]
-    if (charts.place_trend) sideCharts.push(overTime(charts.place_trend, scene, colours, scale), densities(charts.place_density, scene, colours))
+    sideCharts = [numbers(find(".map-title .readings"), buttons(), scene, colours)]
+    if (charts.place_trend) sideCharts.push(overTime(charts.place_trend, scene, colours, whole), densities(charts.place_density, scene, colours))
     drawKey()
   }
 

@@ -1,0 +1,97 @@
+"""The map in a real browser."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from mpcm_app.state.painting import with_layer
+from mpcm_core import load_model, solve
+from tests.e2e.dashboard import Dashboard
+from tests.e2e.test_layout import serious_faults
+
+
+class Map(Dashboard):
+    def __init__(self, page, url, example):
+        super().__init__(page, url)
+        self.model, self.canvas = load_model(example), page.get_by_role("application")
+        page.get_by_label("Example", exact=True).select_option(example)
+        self.checked()
+
+    def checked(self):
+        expect(self.status).to_contain_text("The map is right")
+
+    @property
+    def values(self):
+        return np.array(self.canvas.evaluate("({shown}) => Array.from(shown?.values ?? [])"))
+
+    def has(self, model, quantity):
+        """Wait until the colours are the model's at its final time, to within a level."""
+        expected = solve(model, times=[model.run.t_end]).by_place(quantity)[0]
+        self.until(
+            lambda: np.testing.assert_allclose(self.values, expected, atol=np.ptp(expected) / 250)
+        )
+
+    def block(self, column, row):
+        """Where a place of a 32 × 32 grid is on the screen."""
+        self.canvas.scroll_into_view_if_needed()
+        box = self.canvas.bounding_box()
+        cell = (min(box["width"], box["height"]) - 8) / 32
+        middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        return middle[0] + (column - 16.5) * cell, middle[1] - (row - 16.5) * cell
+
+
+def test_a_stroke_paints_its_places_and_back_takes_it_off(page, server):
+    city = Map(page, server.url, "hot-spots")
+    city.scrub(30)
+    city.has(city.model, "attractiveness")
+    city.button("Paint").click()
+    city.choose("Size of the brush", "0")
+    page.mouse.move(*city.block(3, 5))
+    expect(page.locator(".map-tip")).to_contain_text("3,5")
+    page.mouse.down()
+    page.mouse.move(*city.block(12, 5))
+    page.mouse.up()
+    painted = with_layer(city.model, "patrols", dict.fromkeys(range(4 * 32 + 2, 4 * 32 + 12), 1.0))
+    city.has(painted, "attractiveness")
+    page.wait_for_function("history.length >= 4")
+    page.go_back()
+    city.has(city.model, "attractiveness")
+
+
+def test_the_keyboard_picks_places_and_a_drag_moves_the_colours(page, server):
+    fetched = []
+    page.on("request", lambda request: "/map" in request.url and fetched.append(request.url))
+    Dashboard(page, server.url).settled()
+    assert fetched == []
+
+    ages = Map(page, server.url, "age-groups")
+    ages.scrub(80)
+    ages.choose("Colour by", "ever_ill")
+    ages.has(ages.model, "ever_ill")
+    ages.canvas.focus()
+    for key in ("ArrowUp", "ArrowLeft", "ArrowUp", "Enter"):
+        page.keyboard.press(key)
+    final = solve(ages.model).at("0 to 19").quantity("ever_ill")[-1]
+    expect(ages.button("Let go of 0 to 19")).to_contain_text(f"{final:.6f}"[:5])
+    ages.until(lambda: ages.curve("0 to 19", "place_density"))
+    assert ages.curve("0 to 19", "place_trend")[1][-1] == pytest.approx(final, abs=1e-4)
+
+    value = ages.grab("contagion")(0.8)
+    ages.has(ages.model.with_parameters(contagion=value), "ever_ill")
+    page.mouse.up()
+
+
+@pytest.mark.parametrize(("width", "scheme"), [(320, "dark"), (1366, "light")])
+def test_the_map_fits_takes_a_finger_and_passes_axe(new_page, server, width, scheme):
+    page = new_page(viewport={"width": width, "height": 800}, color_scheme=scheme, has_touch=True)
+    town = Map(page, server.url, "town-and-country")
+    town.canvas.tap()
+    expect(town.button("Let go of Old Town")).to_be_visible()
+    town.button("Pin this run").click()
+    town.button("Paint").click()
+    town.type("Amount to paint", 0)
+    town.canvas.tap()
+    expect(page.get_by_text("Pinned: urban unpainted")).to_be_visible()
+    town.checked()
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    assert serious_faults(page) == []
