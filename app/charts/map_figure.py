@@ -1,6 +1,7 @@
 """A map on Matplotlib's axes, laid out as on the page."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,6 +22,11 @@ from .map_style import MISSING, RAMP
 
 # Up to so many places have their names written, and links their weights or their arrows.
 _MOST_NAMES, _MOST_WEIGHTS, _MOST_ARROWS = 40, 24, 500
+_ARROW: dict[str, Any] = {
+    "arrowstyle": "-|>",
+    "connectionstyle": "arc3,rad=0.12",
+    "mutation_scale": 9,
+}
 
 
 def colour_scale(scale: Span) -> ScalarMappable:
@@ -66,8 +72,9 @@ def draw_map(
 
 def _draw_names(axes: Axes, names: Sequence[str], layout: Layout) -> list[Text]:
     labels = []
+    style: dict[str, Any] = {"ha": "center", "size": 6.5, "zorder": 4}
     for name, (x, y) in zip(names, layout.centres, strict=True):
-        text, style = literal(name, 24), {"ha": "center", "size": 6.5, "zorder": 4}
+        text = literal(name, 24)
         if layout.kind == "map":
             labels.append(axes.text(x, y, text.replace(" ", "\n", 1), va="center", **style))
         else:
@@ -87,7 +94,7 @@ def _draw_links(axes: Axes, layout: Layout) -> None:
     loops = layout.links[:, 0] == layout.links[:, 1]
     arrows = (layout.one_way > 0) & ~loops & (layout.one_way.sum() <= _MOST_ARROWS)
     plain = ~loops & ~arrows
-    style = {"color": FAINT, "alpha": 0.55}
+    style: dict[str, Any] = {"color": FAINT, "alpha": 0.55}
     axes.add_collection(LineCollection(list(ends[plain]), linewidths=widths[plain], **style))
     labels = 0.62 * ends[:, 0] + 0.38 * ends[:, 1]
     for k in np.flatnonzero(loops):
@@ -100,8 +107,7 @@ def _draw_links(axes: Axes, layout: Layout) -> None:
         along = ends[k, 1] - ends[k, 0]
         step = along * radius / (np.hypot(*along) or 1.0)
         tail, head = tuple(ends[k, 0] + step), tuple(ends[k, 1] - step)
-        shape = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.12", "mutation_scale": 9}
-        axes.add_patch(FancyArrowPatch(tail, head, linewidth=widths[k], **shape, **style))
+        axes.add_patch(FancyArrowPatch(tail, head, linewidth=widths[k], **_ARROW, **style))
         labels[k] += 0.05 * np.array([along[1], -along[0]])
     for (x, y), weight in zip(labels, weights, strict=True):
         if weighted and len(weights) <= _MOST_WEIGHTS:

@@ -175,7 +175,7 @@ def picked_table(scene: Scene) -> pd.DataFrame:
 
 
 def geojson(scene: Scene) -> bytes:
-    """At the time shown. The places of a network are points, at their coordinates if they have any."""
+    """At the time shown. A network's places are points, at their coordinates if they have any."""
     scene, model, quantity = _judged(scene), scene.model, _display(scene).quantity
     where = layout(model)
     document = json.loads(

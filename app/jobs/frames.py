@@ -46,7 +46,7 @@ class Display:
 
 
 def pack(content: dict[str, Any]) -> bytes:
-    """Encode nested dictionaries and lists whose leaves may be arrays of floats or of unsigned ints."""
+    """Encode nested dictionaries and lists, with arrays of floats or unsigned ints as leaves."""
     body = bytearray()
 
     def store(array: np.ndarray) -> dict[str, Any]:
@@ -120,7 +120,7 @@ def curve_frames(
 
 
 def map_frames(solution: Solution, display: Display) -> dict[str, bytes]:
-    """The layout and the colours, in blocks of their own. Neither is sent again unless it changes."""
+    """The layout and the colours, in blocks that are sent again only if they change."""
     shown = display.map and display.map.in_model(solution.model)
     if shown is None or display.dash == "dashed":  # A reference has no map of its own.
         return {}

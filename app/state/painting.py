@@ -1,7 +1,7 @@
 """Paints over a place value. The paint is a layer of the model, so it can always be taken off.
 
 A painted `patrols` becomes `where(painted_patrols > 0, paint_patrols, unpainted_patrols)`. The last
-of those three new values is what `patrols` was, so its sliders still act wherever there is no paint.
+of those three is what `patrols` was, so its sliders still act wherever there is no paint.
 """
 
 from collections.abc import Mapping

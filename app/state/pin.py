@@ -263,8 +263,8 @@ def _model_differences(pinned: Model, shown: Model) -> list[str]:
 
 def _about_places(pinned: Model, shown: Model) -> str:
     for name in dict.fromkeys([*painting.painted(pinned), *painting.painted(shown)]):
-        if (own := painting.layer(pinned, name)) != painting.layer(shown, name):
-            return f"other paint on {name}" if own else f"{name} unpainted"
+        if (paint := painting.layer(pinned, name)) != painting.layer(shown, name):
+            return f"other paint on {name}" if paint else f"{name} unpainted"
     own, others = (dict(model.places.values if model.places else {}) for model in (pinned, shown))
     changed = [name for name in own if own[name] != others.get(name, own[name])]
     return f"other {changed[0]}" if changed else "other places"

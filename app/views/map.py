@@ -46,7 +46,7 @@ class MapPanel:
             set_labels(self._player.playback.charts["place_density"], label)
 
     def load(self) -> None:
-        """The browser keeps the last map while another plot is shown, in case it is wanted again."""
+        """The browser keeps the last map while another plot is shown, to come back to."""
         result = self._solver.result
         if result and result.maps:
             self._player.load("layout", result.maps["layout"])

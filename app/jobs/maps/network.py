@@ -76,7 +76,7 @@ def _shelved(parts: list[Array]) -> Array:
 
 
 def _apart(points: Array) -> Array:
-    """Each point in a cell of its own, by halving the picture and moving what a half cannot hold."""
+    """Each point in its own cell, by halving the picture and moving what a half cannot hold."""
     side = math.ceil(math.sqrt(_CELLS_FOR_A_PLACE * len(points)))
     spans = np.ptp(points, axis=0)
     wanted = (points - points.min(axis=0) + (spans.max() - spans) / 2) * (side - 1) / spans.max()
