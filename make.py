@@ -218,7 +218,7 @@ def develop(env: Environment, arguments: "Sequence[str]") -> None:
     """Install the test tools and a browser too, and compile the solvers."""
     env.install(tools=True)
     call(env.python, "tests/install_tools.py")
-    call(env.python, *COMPILE)
+    call(env.python, *COMPILE, "--places")
 
 
 def test(env: Environment, arguments: "Sequence[str]") -> None:

@@ -59,6 +59,12 @@ def test_the_data_page_runs(tmp_path):
     assert fits[0].density.mean == pytest.approx(3, abs=0.01)
 
 
+def test_the_page_on_places_runs(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "places.toml").write_text(blocks("docs/places.md", "toml")[0])
+    assert 0.35 < run("docs/places.md")["north"].mean("people")[-1] < 0.5
+
+
 def test_the_page_on_places_from_files_runs(tmp_path):
     assert "place" in run("docs/place-data.md")["arrays"].dims
     (tmp_path / "places.csv").write_text("name,size\nyoung,3\nold,1\n")
@@ -121,6 +127,14 @@ LIMITS = {
         "Rows": "MAX_DATA_ROWS",
         "Cells": "MAX_WORKBOOK_CELLS",
         "Points of an initial": "MAX_TABLE_POINTS",
+        "Places in a model": "MAX_PLACES",
+        "Links, both": "MAX_LINKS",
+        "Named values": "MAX_PLACE_VALUES",
+        "Characters in a place's": "MAX_PLACE_NAME_LENGTH",
+        "A map file": "MAX_MAP_BYTES",
+        "Corners in a map": "MAX_MAP_CORNERS",
+        "Corners of all": "MAX_CORNERS",
+        "Places that each": "MAX_RESOLVED",
         "Observations in": "MAX_OBSERVATIONS",
         "Values in a time series": "MAX_SERIES_POINTS",
     },
@@ -129,7 +143,12 @@ LIMITS = {
         "Levels": "MAX_NESTING",
     },
     "mpcm_core.analysis": {"Smooth branches": "MAX_BRANCHES"},
-    "mpcm_core.methods": {"Snapshots in a run": "MAX_SNAPSHOTS"},
+    "mpcm_core.methods": {
+        "Snapshots in a run": "MAX_SNAPSHOTS",
+        "Galerkin and MPCM: numbers": "MAX_STATE_NUMBERS",
+        "Galerkin and MPCM: versions": "MAX_VERSIONS",
+        "Galerkin and MPCM: work": "MAX_WORK_IN_PLACES",
+    },
     "mpcm_core.methods.collocation": {
         "Nodes": "MAX_NODES",
         "Quadrature points": "MAX_POINTS",
@@ -146,6 +165,8 @@ LIMITS = {
         "Restarts": "MAX_ATTEMPTS - 1",
         "Conditions": "MAX_CONDITIONS",
         "Atoms": "MAX_ATOMS",
+        "Galerkin: memory": "MAX_RESULT_BYTES",
+        "Galerkin: places": "MAX_OWN_INTEGRALS",
     },
     "mpcm_core.methods.stochastic": {
         "Runs": "MAX_RUNS",
@@ -156,6 +177,8 @@ LIMITS = {
         "`Agents`: agents": "MAX_AGENTS",
         "`Agents`: encounters": "MAX_ENCOUNTERS_EACH",
         "`Agents`: snapshots": "MAX_PROFILES",
+        "`Agents`: numbers": "MAX_PLACE_VALUES",
+        "`Agents`: places": "MAX_REVIEWED_PLACES",
         "Binned: agents": "MAX_BINNED_AGENTS",
         "Binned: bins": "MAX_BINS",
         "Binned: time steps": "MAX_STEPS",

@@ -12,9 +12,10 @@ import numpy as np
 from ...analysis import separate_time
 from ...errors import ModelError, SolveError, Stop
 from ...results import Comparison, Densities, Solution, distance
-from ..galerkin.limits import MAX_WORK, MAX_WORK_IN_PLACES, Budget
+from ..galerkin.limits import MAX_WORK, Budget
 from ..galerkin.method import Galerkin
 from ..galerkin.solver import checked_snapshots
+from ..place_limits import MAX_WORK_IN_PLACES
 from .basis import to_series
 from .settings import MAX_NODES, Settings
 

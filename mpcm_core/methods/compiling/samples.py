@@ -27,6 +27,7 @@ _STIFF = [{"agent": "a", "phi": "z", "rate": 1e5}, {"agent": "a", "rate": "x", "
 _PLACES = {"grid": [2, 2]}
 _TRAVEL = {"agent": "a", "to": "neighbour", "phi": "x", "preference": "exp(mass(b))"}
 _ACROSS = [
+    [_TRAVEL],
     [_TRAVEL, {**_VARIED[1][0], "partner_from": "neighbours"}],
     [{**_TRAVEL, "phi": "(x + z) / 2"}, {"agent": "b", "rate": "x * mass()", "effect": "death"}],
 ]

@@ -11,13 +11,9 @@ MAX_BYTES = 400 * 2**20
 MAX_WORK = 40.0
 MAX_ATTEMPTS = 6
 
-# With places. The numbers that describe all of them at one time, and the memory for the results:
-MAX_STATE_NUMBERS = 8_000_000
+# With places: the memory for the results, and how many may each have integrals that follow their
+# own population.
 MAX_RESULT_BYTES = 2 * 2**30
-MAX_WORK_IN_PLACES = 240.0
-# The versions of one rule that the places' values may make, and the places whose integrals may
-# each follow their own population.
-MAX_GROUPS = 512
 MAX_OWN_INTEGRALS = 128
 
 

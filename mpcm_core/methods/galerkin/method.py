@@ -9,7 +9,8 @@ from ...model import FEATURES, Model, fields
 from ...numerics import Array
 from ...results import Comparison, Densities, Snapshot, Solution
 from ..base import Method
-from .limits import MAX_WORK, MAX_WORK_IN_PLACES, Budget
+from ..place_limits import MAX_WORK_IN_PLACES
+from .limits import MAX_WORK, Budget
 
 MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 0.1
 # Against exact answers, the twin is from 0.6 to 25 times as far off as the solution's own error.

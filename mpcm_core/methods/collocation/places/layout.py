@@ -9,10 +9,9 @@ from ....errors import ModelError, Stop, check_stop
 from ....model import Model, Shape
 from ....numerics import Array
 from ....results import PlaceProfiles
+from ...place_limits import MAX_STATE_NUMBERS
 from .. import health
 from ..basis import ChebyshevBasis, basis_on
-
-MAX_STATE_NUMBERS = 8_000_000
 
 
 def _sampled(shape: Shape, basis: ChebyshevBasis, stop: Stop | None) -> tuple[Array, float]:

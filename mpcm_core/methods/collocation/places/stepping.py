@@ -8,13 +8,13 @@ import numpy as np
 from ....errors import SolveError, Stop, check_stop
 from ....numerics import Array, kernel
 from ...explicit import Step
+from ...place_limits import MAX_WORK_IN_PLACES
 from ...places import PlaceStepper
 from ..stepping import RELATIVE_TOLERANCE
 from .equations import PlaceEquations
 
-# In seconds of one core. After each share `_EARLY` of it, a run stops if it looks like needing so
-# many times all of it.
-MAX_WORK, _EARLY, _HOPELESS = 240.0, 0.025, 4.0
+# After each such share of its work, a run stops if it looks like needing so many times that.
+_EARLY, _HOPELESS = 0.025, 4.0
 
 
 class Work:
@@ -28,12 +28,12 @@ class Work:
         check_stop(self._stop)
         self._spent += work
         since, before = self._marks[-1]
-        if (used := self._spent - before) < _EARLY * MAX_WORK:
+        if (used := self._spent - before) < _EARLY * MAX_WORK_IN_PLACES:
             return
         self._marks.append((time, self._spent))
         # The first steps may be short for a good reason, as when fast travel settles.
-        slow = used * (self._t_end - time) > _HOPELESS * MAX_WORK * (time - since)
-        if self._spent > MAX_WORK or (slow and len(self._marks) > 3):
+        slow = used * (self._t_end - time) > _HOPELESS * MAX_WORK_IN_PLACES * (time - since)
+        if self._spent > MAX_WORK_IN_PLACES or (slow and len(self._marks) > 3):
             raise SolveError(
                 time,
                 f"with {self._places:,} places, reaching t = {self._t_end:g} would take more work "

@@ -14,9 +14,8 @@ from ....analysis import separate_time
 from ....errors import ModelError
 from ....model import Model, alike
 from ....numerics import Indices
+from ...place_limits import MAX_VERSIONS
 from ..schedule import Side, sides_of
-
-MAX_VERSIONS = 512
 
 
 class Version(NamedTuple):

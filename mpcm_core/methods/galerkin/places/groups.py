@@ -14,8 +14,9 @@ from ....errors import ModelError
 from ....formula import Formula, Tape
 from ....model import Model, Rule, alike, copied_from
 from ....numerics import Indices
+from ...place_limits import MAX_VERSIONS
 from ..feedback import Localiser
-from ..limits import MAX_GROUPS, MAX_OWN_INTEGRALS
+from ..limits import MAX_OWN_INTEGRALS
 from ..terms import Term, has_even_rate, terms_of
 
 
@@ -35,7 +36,7 @@ def is_plain(model: Model, rule: Rule) -> bool:
 
 def _refusal(model: Model, rule: Rule, cause: str) -> ModelError:
     index = [each.label for each in model.rules].index(rule.label)
-    return ModelError(f"{rule.label}: {cause} Use the method Agents.", ("interaction", index))
+    return ModelError(f"{rule.label}: {cause}", ("interaction", index))
 
 
 def _with_unit_rate(term: Term) -> Term:
@@ -59,15 +60,15 @@ def _groups_of(model: Model, rule: Rule, t_end: float, localiser: Localiser) -> 
             rule,
             "a quantity in phi, or inside a part of the rate that uses states, gives each place "
             f"its own integrals at every step. Galerkin takes that for up to {MAX_OWN_INTEGRALS} "
-            f"places, and there are {count:,}.",
+            f"places, and there are {count:,}. Use the method Agents.",
         )
     firsts, labels = alike(columns.values(), count)
-    if len(firsts) > MAX_GROUPS:
+    if len(firsts) > MAX_VERSIONS:
         raise _refusal(
             model,
             rule,
             f"the places' values make {len(firsts):,} different rules of it, and Galerkin takes "
-            f"{MAX_GROUPS}. Round the values in phi, as in round(20 * value) / 20. Or:",
+            f"{MAX_VERSIONS}. Round them, as in round(20 * value) / 20, or use the method Agents.",
         )
     for label, first in enumerate(firsts):
         numbers = {number: float(column[first]) for number, column in columns.items()}

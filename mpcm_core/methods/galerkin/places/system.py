@@ -9,6 +9,7 @@ from ....errors import SolveError
 from ....model import InitialDensity, Model, Shape, mixed
 from ....numerics import Array, PanelBasis
 from ....results import SHARES, PlaceProfiles, Ruler
+from ...place_limits import MAX_STATE_NUMBERS
 from ..adaptivity import (
     TWIN_ORDER,
     Gauge,
@@ -18,7 +19,7 @@ from ..adaptivity import (
     moments_of,
     refined,
 )
-from ..limits import MAX_STATE_NUMBERS, Budget
+from ..limits import Budget
 from ..mesh import Mesh
 from ..profiles import Display
 from ..simd import ORDER

@@ -208,6 +208,6 @@ def test_models_and_runs_past_the_limits_are_refused_with_the_cause(monkeypatch)
         solve(on_grid(100, "(x + z) / 2"), MPCM(1000))
     with pytest.raises(ModelError, match="201 snapshots at 100 nodes"):
         solve(on_grid(100, "(x + z) / 2"), MPCM(), np.linspace(0, 1, 201))
-    monkeypatch.setattr(stepping, "MAX_WORK", 0.5)
+    monkeypatch.setattr(stepping, "MAX_WORK_IN_PLACES", 0.5)
     with pytest.raises(SolveError, match="more work than MPCM allows"):
         solve(on_grid(2, "(x + z) / 2", "1e6 * (1 + x)"), METHOD)
