@@ -189,6 +189,6 @@ def geojson(scene: Scene) -> bytes:
     )
     for feature in document["features"] if scene.verdict.flag else ():
         feature["properties"].setdefault("warning", scene.verdict.flag)
-    notes = {"title": scene.title, "note": scene.note, "caution": scene.verdict.caution}
+    notes = {"title": scene.title, "note": scene.making, "caution": scene.verdict.caution}
     document |= {key: text for key, text in notes.items() if text}
     return json.dumps(document, ensure_ascii=False, separators=(",", ":")).encode()

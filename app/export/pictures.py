@@ -373,12 +373,10 @@ def captioned(
     doubts: str = "",
     by_place: bool = False,
 ) -> Figure:
-    if scene.model.places and not by_place:
-        note = f"All places together. {note}"
     return figures.caption(
         figure,
         scene.title * scene.captioned,
         legend,
-        f"{scene.note} {note}".strip() * scene.captioned,
+        f"{scene.making if by_place else scene.note} {note}".strip() * scene.captioned,
         (scene.verdict.caution + doubts).strip(),
     )

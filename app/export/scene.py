@@ -105,6 +105,11 @@ class Scene:
 
     @property
     def note(self) -> str:
+        """Under any figure but those that go place by place."""
+        return "All places together. " * (self.model.places is not None) + self.making
+
+    @property
+    def making(self) -> str:
         """How the result was made and, unless the caution says so, how large its error is."""
         values = ", ".join(f"{name} = {value:.6g}" for name, value in self.model.values.items())
         sentences = [values + "." if values else "", describe_method(self.request.method) + "."]

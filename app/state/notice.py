@@ -177,7 +177,11 @@ def _where(request: Request) -> str:
     """Which places an estimate is of."""
     if request.model.places is None:
         return ""
-    return ", for all places together" if request.stochastic else ", in the worst place"
+    return (
+        ", in the worst place"
+        if isinstance(request.method, Galerkin)
+        else ", for all places together"
+    )
 
 
 def _amount(estimate: float) -> str:

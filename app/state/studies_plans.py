@@ -286,6 +286,14 @@ class Stochastic(AgainstCurve):
         binned = (workspace.make_method(name, runs=runs) for name in ("tau-leaping", "hybrid"))
         return cls(workspace.model, (curve, *binned), workspace.t_end)
 
+    def check(self, limits: Limits) -> None:
+        if self.model.places:
+            raise ModelError(
+                "This is a study of tau-leaping and the hybrid method, which cannot take places. "
+                "Compare shows Agents against the curve."
+            )
+        super().check(limits)
+
     def points_of(self, points: Sequence[Any], method: Method) -> list[EnsemblePoint]:
         return [point for point in points[1:] if point.method == method.label]
 

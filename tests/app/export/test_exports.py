@@ -64,7 +64,7 @@ class Desk:
 
         plt.switch_backend("agg")
         with pytest.MonkeyPatch.context() as patch, figures.paper_style():
-            patch.setattr(plt, "show", lambda: (plt.gcf().canvas.draw(), plt.close()))
+            patch.setattr(plt, "show", lambda: (plt.gcf().canvas.draw(), plt.close("all")))
             return runpy.run_path(str(folder / "script.py"))
 
 
@@ -281,7 +281,7 @@ def test_animations_play_the_pinned_run_at_its_own_times_on_the_locked_axis(pinn
 
 
 def test_the_gif_loops_for_as_long_as_the_page_and_its_curve_moves_left(left, monkeypatch):
-    monkeypatch.setattr(gif, "_EVERY", 50)
+    monkeypatch.setattr(gif, "_MOST_FRAMES", 4)
     film, middles, milliseconds = Image.open(io.BytesIO(left.file("animation.gif"))), [], 0
     for frame in ImageSequence.Iterator(film):
         pixels = np.asarray(frame.convert("RGB"), dtype=int)[100:]  # below the legend

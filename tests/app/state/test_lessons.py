@@ -85,6 +85,7 @@ class Screen:
 def test_every_step_has_a_test_below():
     assert {name: len(lesson.steps) for name, lesson in LESSONS.items()} == {
         "equation": 6, "mass": 5, "agents": 5, "fitting": 6,
+        "patrols": 6,  # in test_lesson_patrols.py
     }  # fmt: skip
 
 

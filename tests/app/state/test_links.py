@@ -113,7 +113,7 @@ def test_a_link_survives_mail():
     ("payload", "message"),
     [
         ("2.anything at all", "format 2, and this release reads up to format 1"),
-        (sealed(document(colour=3)), '"colour", which this release does not know'),
+        (sealed(document(flavour=3)), '"flavour", which this release does not know'),
         (sealed(document(nodes=float("nan"))), "finite number"),
         (sealed(document(seed=None)), "The seed"),
         (sealed(document(model="left")), "not a model"),

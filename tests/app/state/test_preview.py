@@ -54,7 +54,7 @@ def test_a_move_sends_what_is_on_screen_and_changes_nothing(view):
     assert hand.state.workspace.values() == before
 
 
-@pytest.mark.parametrize("tab", [tab for tab in TABS if tab not in ("density", "paths")])
+@pytest.mark.parametrize("tab", [tab for tab in TABS if tab not in ("map", "density", "paths")])
 def test_other_plots_get_their_own_numbers_and_no_densities(hand, tab):
     hand.state.workspace.change(tab=tab)
     frames = hand.move(0.7)

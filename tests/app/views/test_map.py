@@ -17,10 +17,12 @@ from mpcm_app.state.form import ModelForm
 from mpcm_app.state.notice import notice
 from mpcm_app.state.page_state import PageState
 from mpcm_app.state.pin import as_pin
+from mpcm_app.state.studies import StudyRunner
 from mpcm_app.state.sweep import SweepRunner
 from mpcm_app.state.sweep_choices import Choices
 from mpcm_app.state.trail import Trail
 from mpcm_app.state.workspace import Workspace
+from mpcm_app.views.address import LIGHT
 from mpcm_app.views.explore import Explore
 from mpcm_core import Galerkin, Places, load_model
 from tests.app.export.test_exports import Desk
@@ -210,6 +212,21 @@ def test_a_sweep_reads_places_and_starts_again_after_painting():
     highest = [own.quantity[:, 0] for own in (first, runner.results)]
     assert highest[0] == pytest.approx(2 - np.exp([-1, -2]), abs=1e-3)
     assert highest[1] == pytest.approx(1, abs=1e-3)
+
+
+def test_the_study_of_binned_methods_says_at_once_why_it_cannot_run():
+    visit = Visit.local()
+    runner = StudyRunner(Workspace(commuters(), view="studies", study="stochastic"), visit)
+    assert not visit.busy
+    assert "cannot take places" in str(runner.problem)
+
+
+def test_a_map_too_large_for_a_link_travels_as_a_file():
+    values = {"wealth": np.random.default_rng(1).random(4900).tolist()}
+    work = Workspace(spreading(Places(grid=[70, 70], values=values)), picked=["3,4"]).values()
+    assert not links.fits(links.pack(work))
+    assert links.weight(work) > LIGHT  # so it is not packed on the event loop
+    assert links.from_file(links.to_file(work)) == work
 
 
 @pytest.fixture(scope="module")
