@@ -29,3 +29,4 @@ class Lesson:
     title: str
     summary: str
     steps: tuple[Step, ...]
+    sliders: tuple[str, ...] | None = None  # the keys of those to present, if not just the first

@@ -123,4 +123,5 @@ PATROLS = Lesson(
             _city,
         ),
     ),
+    ("parameter.police", "parameter.arrests"),
 )

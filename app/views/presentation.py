@@ -13,6 +13,7 @@ from ..state import links
 from ..state.comparison import SETTINGS as COMPARE_SETTINGS
 from ..state.control import Control
 from ..state.form import ModelForm
+from ..state.lesson_steps import LESSONS
 from ..state.method_controls import setting_controls
 from ..state.notice import explain
 from ..state.page_state import PageState
@@ -43,8 +44,9 @@ def offered_sliders(state: PageState, form: ModelForm) -> list[Control]:
 
 
 def chosen_sliders(state: PageState, offered: list[Control]) -> list[Control]:
-    """Those that the teacher has ticked; until then, the first."""
-    keys = state.workspace.sliders
+    """Those that the teacher has ticked; until then, the lesson's own or the first."""
+    keys, lesson = state.workspace.sliders, LESSONS.get(state.workspace.lesson)
+    keys = lesson.sliders if keys is None and lesson else keys
     return offered[:1] if keys is None else [control for control in offered if control.key in keys]
 
 

@@ -150,7 +150,7 @@ def _framed(points: Array) -> tuple[tuple[float, float], Array, float]:
 
     points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1.0)
     nearest = np.asarray(KDTree(points).query(points, 2)[0])[:, 1].clip(max=1)
-    share = 0.26 if len(points) <= 150 else 0.45
+    share = 0.26 if len(points) <= 150 else 0.38
     radius = float(np.clip(share * np.quantile(nearest, 0.25), 0.1 / len(points) ** 0.5, 0.12))
     size = np.ptp(points, axis=0) + 5 * radius
     across, upward = (size / size.max()).tolist()

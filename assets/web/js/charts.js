@@ -67,7 +67,8 @@ function curves(plot, scene, {histogram} = {}) {
 
   function lines(run, frame) {
     if (frame < 0) return []
-    return visible(run, options).map(({name, colour, u, values}) => {
+    // Frames that were made for the map hold only the two ends of each curve.
+    return visible(run, options).filter(({u}) => u.length > 2).map(({name, colour, u, values}) => {
       const [xs, ys] = clip(u, row(values, u.length, frame), low, high)
       return {
         xs,

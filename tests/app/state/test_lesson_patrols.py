@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from scipy.ndimage import maximum_filter
 
+from mpcm_app.state.form import ModelForm
+from mpcm_app.state.page_state import PageState
+from mpcm_app.views.presentation import chosen_sliders, offered_sliders
 from mpcm_core import load_model
 from tests.app.state.test_lessons import Screen
 
@@ -27,6 +30,13 @@ def spots(values):
     """The blocks with more than their neighbours, and three times as many as at the start."""
     city = values.reshape(32, 32)
     return ((city == maximum_filter(city, 3, mode="wrap")) & (city > 6)).ravel()
+
+
+def test_a_presentation_has_the_sliders_that_the_lesson_speaks_of():
+    screen = step(0)
+    state = PageState(screen.visit, screen.workspace, screen.solver)
+    offered = offered_sliders(state, ModelForm(screen.workspace, screen.visit.limits))
+    assert [slider.label for slider in chosen_sliders(state, offered)] == ["police", "arrests"]
 
 
 def test_the_city_starts_even():

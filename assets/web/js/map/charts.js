@@ -21,7 +21,7 @@ function linesOf(run, {runs, options}, colours) {
     const {errors, texts} = run === runs.main ? judged(runs, name, quantity) : {}
     return {name, colour, ys, period, errors, text: texts ?? unjudged(ys)}
   })
-  return [{name: "average", colour: options.neutral, ys: average, period, text: Array.from(average, (y) => written(y, 0, 3))}, ...picked]
+  return [{name: "average", colour: options.neutral, ys: average, period, text: Array.from(average, (y) => (Math.abs(y) >= 0.01 && Math.abs(y) < 999 ? y.toPrecision(3).replace("-", "−") : written(y)))}, ...picked]
 }
 
 export function overTime(plot, scene, colours, scale) {

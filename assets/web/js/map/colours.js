@@ -19,10 +19,10 @@ export function rowAt({times}, time) {
 }
 
 /** A value in no more digits than were sent. */
-export function written(value, step = 0, most = 4) {
+export function written(value, step = 0) {
   if (Number.isNaN(value)) return "no value"
   const known = step > 0 ? Math.floor(Math.log10(Math.abs(value) || step)) - Math.ceil(Math.log10(step / 2)) + 1 : 4
-  const rounded = Number(value.toPrecision(Math.min(Math.max(known, 1), most)))
+  const rounded = Number(value.toPrecision(Math.min(Math.max(known, 1), 4)))
   const plain = rounded === 0 || (Math.abs(rounded) >= 1e-4 && Math.abs(rounded) < 1e6)
   return `${step > 0 ? "≈ " : ""}${plain ? rounded : rounded.toExponential()}`.replaceAll("-", "−")
 }

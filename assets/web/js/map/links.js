@@ -56,7 +56,7 @@ export function drawLinks(context, shapes, {scale, left, top}, theme, place) {
     return label
   })
   context.globalAlpha = 1
-  if (own.length > MOST_LABELS || !weighted(shapes) || shapes.kind !== "network") return
+  if (own.length > MOST_LABELS || !weighted(shapes) || shapes.kind !== "network" || shapes.count > 150) return
   Object.assign(context, {font: `${0.95 * theme.size}px ${theme.font}`, textAlign: "center", textBaseline: "middle"})
   Object.assign(context, {fillStyle: theme.text, strokeStyle: theme.surface, lineWidth: 5})
   own.forEach((k, index) => {

@@ -134,7 +134,12 @@ export function attach({root, send, on}) {
     const main = runs.main.colours ?? runs.colours
     const fits = (table) => (table?.exact ?? table?.levels)?.length === table?.times.length * runs.layout?.count
     ;[tables, sideCharts] = [{}, []]
-    if (!box?.isConnected || box.hidden || !runs.main.charts || !fits(main)) return
+    if (!box?.isConnected || box.hidden) return
+    if (!runs.main.charts || !fits(main)) {
+      // What they hold may be of an earlier run.
+      for (const own of box.querySelectorAll("canvas")) Object.assign(own, {width: 1, shown: null})
+      return
+    }
     if (runs.layout !== layout) {
       map.shapes = shapesOf((layout = runs.layout))
       Object.assign(map, {pointed: -1, view: {zoom: 1, x: map.shapes.width / 2, y: map.shapes.height / 2}})

@@ -23,6 +23,22 @@ function hatching(context, theme, scale) {
   return pattern
 }
 
+const linkLayers = new WeakMap()
+
+/** Thousands of links take long to draw, and stay the same while the colours play. */
+function allLinks({width, height}, shapes, where, theme) {
+  const key = JSON.stringify([width, height, where, theme])
+  if (linkLayers.get(shapes)?.key !== key) {
+    const layer = Object.assign(document.createElement("canvas"), {width, height})
+    const context = layer.getContext("2d")
+    context.scale(devicePixelRatio, devicePixelRatio)
+    context.lineJoin = "round"
+    drawLinks(context, shapes, where, theme, -1)
+    linkLayers.set(shapes, {key, layer})
+  }
+  return linkLayers.get(shapes).layer
+}
+
 function fillGrid(context, {grid: [columns, rows], width, height}, shades, missing) {
   const image = new ImageData(columns, rows)
   shades.forEach((shade, place) => {
@@ -53,7 +69,7 @@ function drawNames(context, shapes, shades, where, theme, first) {
     const widest = (lines) => Math.max(...lines.map((line) => context.measureText(line).width))
     const spaces = [...name.matchAll(/ /g)].map(({index}) => [name.slice(0, index), name.slice(index + 1)])
     const broken = spaces.sort((a, b) => widest(a) - widest(b))[0] ?? [name]
-    let lines = widest([name]) < 0.7 * room ? [name] : broken
+    let lines = widest([name]) < (shapes.kind === "network" ? 0.8 : 0.55) * room ? [name] : broken
     const inside = widest(lines) < (shapes.kind === "network" ? 0.88 : 1) * room
     if (!inside && shapes.kind !== "network") continue
     if (!inside) [lines, y] = [[name], y + room / 2 + 0.8 * theme.size]
@@ -103,9 +119,11 @@ export function drawMap(canvas, shapes, view, shades, {picked, pointed, painted 
   const inPixels = () => context.setTransform(ratio, 0, 0, ratio, 0, 0)
   context.lineJoin = "round"
 
+  if (shapes.kind === "network") context.drawImage(allLinks(canvas, shapes, where, theme), 0, 0)
   inPixels()
-  if (shapes.kind === "network") drawLinks(context, shapes, where, theme, -1)
-  if (shapes.kind === "network" && pointed >= 0) drawLinks(context, shapes, where, theme, pointed)
+  // Where places lie close together, a link must pass over them to be seen.
+  const roomy = shapes.kind === "network" && shapes.count <= 150
+  if (roomy && pointed >= 0) drawLinks(context, shapes, where, theme, pointed)
   inPicture()
   const missing = shades.includes(undefined) ? hatching(context, theme, scale) : theme.raised
   if (shapes.grid) fillGrid(context, shapes, shades, missing)
@@ -125,7 +143,7 @@ export function drawMap(canvas, shapes, view, shades, {picked, pointed, painted 
     }
   }
   inPixels()
-  if (shapes.kind !== "network" && pointed >= 0) {
+  if (!roomy && pointed >= 0) {
     // White with a dark edge shows on every colour, and on the page between two islands.
     Object.assign(context, {shadowColor: "#000", shadowBlur: 2 * ratio})
     drawLinks(context, shapes, where, {...theme, text: "#fff"}, pointed)
