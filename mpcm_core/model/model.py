@@ -239,6 +239,11 @@ class Model:
         """The mass of all subsystems together at t = 0. Only births and deaths change it."""
         return sum(initial.mass for initial in self.initials)
 
+    @cached_property
+    def place_mass(self) -> float:
+        """The mean mass of a place at t = 0, or 0 without places."""
+        return float(sum(each.masses.mean() for each in self.place_initials))
+
     def box(self, rule: Rule, t_end: float) -> Box:
         """The ranges of x, y, z and t in an interaction."""
         return box_of(rule.agent, rule.partner, self.domains, t_end)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..model import Quantity
+from ..model import Model, Quantity
 from ..numerics import Array
 from .quantities import EMPTY, Reading, measure_stack
 from .snapshot import PlaceProfiles
@@ -24,20 +24,21 @@ def measure_rows(quantity: Quantity, profiles: PlaceProfiles, known: Mapping[int
 def measure_places(
     quantities: Mapping[int, Quantity],
     profiles: Sequence[PlaceProfiles],
-    values: Mapping[str, Array],
+    model: Model,
 ) -> dict[int, Array]:
     """Quantities by their numbers, each in every place. NaN where its subsystem is empty.
 
-    `values` are the places' own. Averages around x are left out.
+    Averages around x are left out.
     """
     masses = np.array([own.masses() for own in profiles])
     total, known = masses.sum(axis=0), dict[int, Array]()
+    least = EMPTY * np.maximum(total, model.place_mass)
     for number, quantity in sorted(quantities.items()):
         index = quantity.subsystem
         if quantity.value is not None:
-            known[number] = values[quantity.value.name]
+            known[number] = model.place_values[quantity.value.name]
         elif quantity.over is not None:
-            known[number] = np.full(len(total), over_places(quantity, profiles, values))
+            known[number] = np.full(len(total), over_places(quantity, profiles, model))
         elif index is None or quantity.kind == "mass":
             known[number] = total if index is None else masses[index]
         elif not quantity.is_local:
@@ -45,25 +46,21 @@ def measure_places(
                 found = measure_rows(quantity, profiles[index], known)
             for inner in quantity.formula.inputs if quantity.formula else ():
                 found[np.isnan(known[inner])] = np.nan
-            known[number] = np.where(masses[index] > EMPTY * total, found, np.nan)
+            known[number] = np.where(masses[index] > least, found, np.nan)
     return known
 
 
-def read_places(
-    reading: Reading, profiles: Sequence[PlaceProfiles], values: Mapping[str, Array]
-) -> Array:
+def read_places(reading: Reading, profiles: Sequence[PlaceProfiles], model: Model) -> Array:
     """A formula of quantities in every place, at one time."""
-    known = measure_places(reading.quantities, profiles, values)
+    known = measure_places(reading.quantities, profiles, model)
     return reading.value(known, np.zeros(len(profiles[0].weights)))
 
 
-def over_places(
-    quantity: Quantity, profiles: Sequence[PlaceProfiles], values: Mapping[str, Array]
-) -> float:
+def over_places(quantity: Quantity, profiles: Sequence[PlaceProfiles], model: Model) -> float:
     """One of `OVER_PLACES` at one time. Places where its formula has no value are left out."""
     over = quantity.over
     assert over is not None
-    found = read_places(Reading(over.formula, dict(over.quantities)), profiles, values)
+    found = read_places(Reading(over.formula, dict(over.quantities)), profiles, model)
     if over.place is not None:
         return float(found[over.place])
     if not len(found := found[~np.isnan(found)]):

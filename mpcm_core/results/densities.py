@@ -110,8 +110,7 @@ class Densities:
 
     def in_places(self, reading: Reading) -> Array:
         """`by_place` for a formula that has been read."""
-        values = self.model.place_values
-        return np.array([read_places(reading, layer, values) for layer in self._layers()])
+        return np.array([read_places(reading, layer, self.model) for layer in self._layers()])
 
     @property
     def times(self) -> Array:
@@ -248,7 +247,7 @@ class Densities:
         return few
 
     def _empty(self, name: str) -> Flags:
-        return ~(self.mass(name) > EMPTY * self.mass())
+        return ~(self.mass(name) > EMPTY * np.maximum(self.mass(), self.model.place_mass))
 
     def _moment(self, name: str, k: int) -> Array:
         return np.concatenate([basis.moment(stack, k) for basis, stack in self.blocks(name)])
@@ -268,8 +267,8 @@ class Densities:
     def measure(self, quantity: Quantity, known: Mapping[int, Array]) -> Array:
         """A quantity over time, given those that it uses. NaN while its subsystem is empty."""
         if quantity.over is not None:
-            columns, layers = self.model.place_values, (self.whole or self)._layers()
-            return np.array([over_places(quantity, layer, columns) for layer in layers])
+            layers = (self.whole or self)._layers()
+            return np.array([over_places(quantity, layer, self.model) for layer in layers])
         if (value := quantity.value) is not None:
             column, place = self.model.place_values[value.name], self.model.place
             return np.full(len(self.snapshots), value.mean if place is None else column[place])

@@ -26,6 +26,8 @@ _ROUND_OFF = 1e-13
 _WINDOW, _NEIGHBOURS = 0.02, 8
 # So many standard deviations, estimated from ten runs, hold about 98% of all results.
 _DEVIATIONS = 3.0
+# What is left of a population that has shrunk to this share of itself may be only error.
+_EXTINCT = 1e-12
 _FEWEST_AGENTS = 10  # in an octave of a tail that is trusted
 _UNSEEN_AGENTS = 3.0  # A place may hold so many on average, and still be empty in every run.
 _TAILS = 4_000  # that are measured for one number in all places
@@ -217,6 +219,8 @@ def _unseen(
     median = np.nan_to_num(solution.measure(Quantity("quantile", index, 0.5), {}))
     shift = (blur + agent) * width + _ROUND_OFF * np.abs(median)
     shift += _in_grains(Formula.variable("y"), {}, comparison, index, width)
+    start = solution.model.place_mass or solution.model.total_mass
+    shift[solution.mass() < _EXTINCT * start] = np.inf
     if kind == "quantile" or (quantity.circle and kind == "mean"):
         return shift
     if quantity.circle and kind == "variance":

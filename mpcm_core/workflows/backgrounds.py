@@ -120,8 +120,8 @@ class ManyPlaces(Background):
 
     def _measure(self, row: int) -> tuple[Array, dict[int, Array]]:
         """The masses and the quantities in every place. An empty subsystem's count as 0."""
-        profiles, values = self._layer(row).profiles, self._solution.model.place_values
-        known = measure_places(self._used, profiles, values)
+        profiles = self._layer(row).profiles
+        known = measure_places(self._used, profiles, self._solution.model)
         masses = np.maximum([own.masses() for own in profiles], 0.0)
         return masses, {k: np.where(np.isnan(each), 0.0, each) for k, each in known.items()}
 

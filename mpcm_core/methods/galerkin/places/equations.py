@@ -147,7 +147,7 @@ class PlaceEquations:
         wanted = self._measured if rule is None else rule.quantities
         slow = sum(quantity.formula is not None for quantity in wanted.values())
         system.budget.spend(2e-4 + system.count * (2e-8 * len(state) + 5e-5 * slow))
-        return measure_places(wanted, profiles, system.model.place_values)
+        return measure_places(wanted, profiles, system.model)
 
     def _read(self, time: float, state: Array) -> None:
         system, everyone = self.system, range(len(self.system.meshes))

@@ -221,6 +221,15 @@ def test_an_empty_place_fills_though_a_rate_divides_by_its_mass():
     assert solution.at("island").error_estimate() == 0
 
 
+def test_a_population_that_has_died_out_has_no_mean_that_looks_known():
+    dying = [Subsystem("a", "1 + u")], [Interaction("a", rate="pace * (1 + x)", effect="death")]
+    solution = solve(Model(*dying, places=network(pace=[0.1, 0.1, 10, 30])), None, [0, 5, 10])
+    assert np.isnan(solution.by_place("mean(a)")[1:]).tolist() == [[False, False, True, True]] * 2
+    assert np.isnan(solution.at("island").mean("a")[1:]).all()
+    alone = solve(Model(*dying, {"pace": 10}), Galerkin(), [0, 1, 3])
+    assert np.isfinite(alone.quantity_error("mean(a)")).tolist() == [True, True, False]
+
+
 def test_a_subsystem_whose_state_never_matters_is_one_number_a_place():
     rules = [Interaction("well", "ill", "x", 2, "ill", partner_from="neighbours")]
     parts = [Subsystem("well", "1 + east"), Subsystem("ill", "(east < 0.1) / 10")]
