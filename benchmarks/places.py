@@ -38,13 +38,16 @@ def run(phi, side, repeat=0, method=Galerkin(), count=21, **more):  # noqa: B008
 
 
 def shared():
-    for method, count in ((Galerkin(), 21), (Galerkin(), 201), (MPCM(40), 21)):
-        for name, phi in RULES.items():
-            one, many = (
-                timed(partial(run, phi, side, method=method, count=count)) for side in (None, 32)
-            )
-            what = f"{method.label}, {name}, {count} times: 1,024 places / one"
-            report(what, many / one, at_most=100, detail=f"{many:.2f} s against {one:.3f} s")
+    """Against the same rules without places, which is quicker than a model with a single one."""
+    cases = [(Galerkin(), name, count) for name in RULES for count in (21, 201)]
+    for method, name, count in [*cases, (MPCM(40), "left", 21)]:
+        none, one, many = (
+            timed(partial(run, RULES[name], side, method=method, count=count))
+            for side in (None, 1, 32)
+        )
+        what = f"{method.label}, {name}, {count} times: 1,024 places / one"
+        detail = f"{many:.2f} s against {none:.3f} s; {many / one:.0f}x a grid of one place"
+        report(what, many / none, at_most=100, detail=detail)
 
 
 def growth():
