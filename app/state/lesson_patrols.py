@@ -13,7 +13,7 @@ from .lesson_parts import Lesson, Step
 from .painting import with_layer
 
 # The column and row of the block with most burglaries at the end, without patrols.
-_WORST = 24, 18
+_WORST = 15, 10
 
 
 @cache
@@ -59,7 +59,7 @@ PATROLS = Lesson(
         ),
         Step(
             "Hot spots, without a cause",
-            """By t = 30 there are 19 hot spots, and a tenth of the blocks suffer 77% of the
+            """By t = 30 there are 17 hot spots, and a tenth of the blocks suffer 78% of the
             burglaries. Nothing is wrong with those blocks. Slight differences in the marks
             grew, because marks draw burglars who leave more marks.
 
@@ -72,10 +72,10 @@ PATROLS = Lesson(
         Step(
             "Patrols move crime",
             """With police = 1, patrols make the 192 blocks in the middle less attractive. The city
-            without them is pinned on the left. In the middle, burglaries fall from 2.2 to 0.8 a
-            block, and 1 hot spot is left of 5. It is now the worst in the city.
+            without them is pinned on the left. In the middle, burglaries fall from 2.4 to 0.8 a
+            block, and 1 hot spot is left of 4. It is now the worst in the city.
 
-            But elsewhere they rise from 2.0 to 2.3, in a ring of hot spots. The average is still
+            But elsewhere they rise from 1.9 to 2.3, in a ring of hot spots. The average is still
             2.0, since every burglar goes on until a burglary is done. To see where the police are,
             colour the map by patrols.""",
             partial(_city, 1),
@@ -86,7 +86,7 @@ PATROLS = Lesson(
         Step(
             "Arrests remove some",
             """With arrests = 5, the same patrols also catch burglars. Now the middle has no hot
-            spot, and 15 remain outside it. The average falls from 2.0 to 1.8.
+            spot, and 16 remain outside it. The average falls from 2.0 to 1.8.
 
             A report on the middle alone would show 98% fewer burglaries than without police. The
             city has only 10% fewer, and the blocks outside still have more than they had without
@@ -112,8 +112,8 @@ PATROLS = Lesson(
         Step(
             "Your turn",
             """There are no arrests again. The dots are patrols, painted on the 25 blocks round the
-            worst hot spot, from the start of the run. That spot is gone, but the city still has
-            19, and its average is still 2.0.
+            worst hot spot, from the start of the run. That spot is gone, but the city now has
+            18, and its average is still 2.0.
 
             Press Paint, and draw patrols wherever you like. Can you lower the average? Then raise
             arrests, and try again.""",

@@ -102,5 +102,5 @@ def test_paint_on_the_worst_spot_only_moves_it():
         assert screen.model.values["arrests"] == 0
         assert painted[burglaries(5, pinned=True).argmax()]
         assert not spots(found)[painted].any()
-        screen.says(f"the {painted.sum()} blocks", f"still has {spots(found).sum()}")
+        screen.says(f"the {painted.sum()} blocks", f"now has {spots(found).sum()}")
         screen.says(f"still {found.mean():.1f}")
