@@ -108,6 +108,11 @@ def _middles(edges: Array) -> Array:
     return np.asarray((edges[:-1] + edges[1:]) / 2)
 
 
+def _in(subject: str, place: str) -> str:
+    """The place comes first, since a narrow panel cuts off the end of its title."""
+    return f"{place}: {subject}" if place else subject
+
+
 def _over_time(title: str, calendar: Calendar, end: float, up: Span, words: str) -> Plot:
     label = "Date" if calendar.dated else "Year" if calendar.unit else "Time"
     return Plot(title, (0.0, 1.02 * end or 1.0), up, label, "", words, calendar=calendar)
@@ -116,7 +121,9 @@ def _over_time(title: str, calendar: Calendar, end: float, up: Span, words: str)
 def _over_states(digest: Digest, wave: Bars, up: Span, y_label: str, words: str) -> Plot:
     when = wave.calendar.text(wave.time)
     plain = not wave.calendar.unit
-    title = f"{wave.subsystem}, {'t = ' * (plain and not wave.calendar.start)}{when}"
+    title = (
+        f"{_in(wave.subsystem, wave.place)}, {'t = ' * (plain and not wave.calendar.start)}{when}"
+    )
     label = state_label(digest.model, [wave.subsystem])
     return Plot(title, digest.span(wave.subsystem), up, label, y_label, words)
 
@@ -128,7 +135,7 @@ def _series(series: Points, trace: Trace | None) -> Plot:
         near = np.clip(trace.values, 2 * up[0] - up[1], 2 * up[1] - up[0])
         up = _span(term.values, near if inside.mean() > 0.3 else trace.values)
     words = f"{len(term.values):,} values from {term.values.min():.4g} to {term.values.max():.4g}"
-    plot = _over_time(term.quantity, series.calendar, term.times[-1], up, words)
+    plot = _over_time(_in(term.quantity, term.place), series.calendar, term.times[-1], up, words)
     if trace:
         shown = trace.at <= term.times[-1]
         plot.line("fit-model", trace.at[shown], trace.values[shown])
@@ -163,7 +170,13 @@ def residual_plot(digest: Digest, index: int, trace: Trace) -> Plot:
     reach = min(max(3.0, 1.1 * largest), 1e6)
     words = f"residuals of up to {largest:.1f} standard deviations"
     if isinstance(each, Points):
-        plot = _over_time(each.term.quantity, each.calendar, check.at[-1], (-reach, reach), words)
+        plot = _over_time(
+            _in(each.term.quantity, each.term.place),
+            each.calendar,
+            check.at[-1],
+            (-reach, reach),
+            words,
+        )
     else:
         plot = _over_states(digest, each, (-reach, reach), "", words)
     plot.y_label = "Data − model"
@@ -218,7 +231,9 @@ def _course(course: Course, known: float) -> Plot:
     value, least, most = (f"{own[-1]:.3g}" for own in band)
     note = f"{value} at {course.calendar.text(end)} ({least} to {most})"
     up = _span(course.observed[1], band.values, reach)
-    plot = _over_time(course.quantity, course.calendar, end, up, f"the forecast is {note}")
+    plot = _over_time(
+        _in(course.quantity, course.place), course.calendar, end, up, f"the forecast is {note}"
+    )
     plot.note = note
     plot.line("fit-rule fit-now", known, up)
     _with_band(plot, course.times, band)
@@ -231,7 +246,7 @@ def _prospect(digest: Digest, prospect: Prospect) -> Plot:
     highest = max(float(np.nan_to_num(band.values).max()), float(last.heights.max()))
     top = 1.08 * float(np.clip(np.nan_to_num(band.high).max(), highest, 2 * highest))
     note = f"bars: the wave at {last.calendar.text(last.time)}"
-    title = f"{last.subsystem} at {last.calendar.text(prospect.time)}"
+    title = f"{_in(last.subsystem, last.place)} at {last.calendar.text(prospect.time)}"
     across, label = (
         (prospect.edges[0], prospect.edges[-1]),
         state_label(digest.model, [last.subsystem]),

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpcm_core.errors import Stop
 from mpcm_core.numerics import Array
-from mpcm_core.workflows.fitting import Band, Bars, Calendar, Digest, FitResult, Points
+from mpcm_core.workflows.fitting import Band, Bars, Calendar, Digest, FitResult, Points, seen_in
 
 _TIMES, _CELLS = 121, 90
 _TAIL = 0.005  # of the agents may lie beyond each side of the picture
@@ -21,6 +21,7 @@ class Course(NamedTuple):
     times: Array
     band: Band
     observed: tuple[Array, Array]
+    place: str = ""
 
 
 class Prospect(NamedTuple):
@@ -48,18 +49,25 @@ def forecasting(
     for each in digest.data:
         if isinstance(each, Points):
             text, observed = each.term.quantity, (each.term.times, each.term.values)
-            parts.append(Course(text, each.calendar, times, forecast.quantity(text), observed))
-    for name, domain in zip(result.model.names, result.model.domains, strict=True):
-        if not (waves := digest.waves(name)):
-            continue
-        if not domain.periodic:
+            band = forecast.quantity(text, each.term.place)
+            parts.append(Course(text, each.calendar, times, band, observed, each.term.place))
+    surveyed: dict[tuple[str, str], list[Bars]] = {}
+    for each in digest.data:
+        if isinstance(each, Bars):
+            surveyed.setdefault((each.subsystem, each.place), []).append(each)
+    final = forecast.solution.only(times[-1:])
+    for (name, place), waves in surveyed.items():
+        if stop.is_set():
+            return
+        if not final.domain(name).periodic:
             exact = [own for own in waves if own.cuts is None]  # Intervals do not tell a mean.
             observed = np.array([own.time for own in exact]), np.array([own.mean for own in exact])
-            band = forecast.quantity(means[name])
-            parts.append(Course(means[name], waves[-1].calendar, times, band, observed))
-        reached = forecast.solution.only(times[-1:]).quantiles(name, [_TAIL, 1 - _TAIL])[0]
+            band = forecast.quantity(means[name], place)
+            parts.append(Course(means[name], waves[-1].calendar, times, band, observed, place))
+        reached = seen_in(final, place).quantiles(name, [_TAIL, 1 - _TAIL])[0]
         ends = np.append(digest.span(name), reached[np.isfinite(reached)])
         edges = np.linspace(ends.min(), ends.max(), _CELLS + 1)
-        densities = Band(*(own[-1] / np.diff(edges) for own in forecast.shares(name, edges)))
+        shares = forecast.shares(name, edges, place)
+        densities = Band(*(own[-1] / np.diff(edges) for own in shares))
         parts.append(Prospect(until, edges, densities, waves[-1]))
     yield Outlook(float(digest.times[-1]), tuple(parts))

@@ -27,9 +27,12 @@ def _described(observation: Observation) -> tuple[str, str]:
         count = len(values) if isinstance(values, list) else 1
         return f"Series of {observation['quantity']}", f"{count:,} values in the model"
     source = f"{observation['column']} in " if "column" in observation else ""
+    source += observation.file
+    if "place" in observation:
+        source += f", place: {observation['place']}"
     if "quantity" in observation:
-        return f"Series of {observation['quantity']}", source + observation.file
-    return f"Survey of {observation['subsystem']}", source + observation.file
+        return f"Series of {observation['quantity']}", source
+    return f"Survey of {observation['subsystem']}", source
 
 
 def data_context(workspace: Workspace, fitting: Fitting) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from . import fields, limits
 # The keys that say how a column of a data file is read, for initial densities too.
 READING_KEYS = ["column", "weights", "sheet", "where", "missing", "levels", "decimal", "percent"]
 READING_KEYS += ["top", "bottom", "summary_rows"]
-_CLOCK = ("start", "unit")
+_SHARED = ("start", "unit", "place")
 _SURVEY = ("subsystem", "samples", "time", "id", "edges", "initial", "counts", "smoothing")
 _SERIES = ("quantity", "table", "time", "column", "sheet", "where", "missing", "decimal", "percent")
 _INLINE = ("quantity", "times", "values")
@@ -117,7 +117,7 @@ def checked_observation(index: int, entry: object, folder: Path | None = None) -
             f'{what} needs the key "subsystem", for a survey, or "quantity", for a time series.',
             place,
         )
-    keys = fields.table(entry, what, place, (*known, *_CLOCK), required)
+    keys = fields.table(entry, what, place, (*known, *_SHARED), required)
     for key, value in keys.items():
         own, here = f"{what}: {key}", (*place, key)
         if key in _TEXTS:

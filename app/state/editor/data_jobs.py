@@ -11,6 +11,7 @@ from mpcm_core import ModelError
 from mpcm_core.errors import Stop
 from mpcm_core.io.data import (
     DataFile,
+    PlaceFinder,
     Points,
     Reading,
     Sheet,
@@ -21,10 +22,11 @@ from mpcm_core.io.data import (
     split_by,
     table_columns,
 )
-from mpcm_core.model import Domain
+from mpcm_core.model import Domain, Places
 from mpcm_core.model.samples import Fit, Histogram, Sample, fit_sample, reach_of, sample_histogram
 
 MOST_COLUMNS = 2000  # in the picker
+_MOST_SEARCHED = 50  # columns, for one that names places
 _MOST_ANSWERS = 300  # in the picker of the filter
 # With more than this share of the rows outside the domain, the picture widens to show them.
 _STRAY = 0.2
@@ -100,6 +102,22 @@ def guess_columns(
         if not _BOOKKEEPING.search(name) and (counts := count_column(sheet, name)):
             return name, counts
     return column, None
+
+
+def guess_place_column(sheet: Sheet, places: Places) -> str | None:
+    """A column that mostly names places. Small numbers are as likely to be answers or times."""
+    finder = PlaceFinder(places.names)
+    for column, name in enumerate(sheet.names[:_MOST_SEARCHED]):
+        known = sheet.cells(column).distinct(2 * len(places) + 2)
+        if (
+            not known
+            or sheet.names.count(name) > 1
+            or all(len(own) < 3 and own.isdecimal() for own in known)
+        ):
+            continue
+        if 2 * sum(finder.find(own) is not None for own in known) > len(known):
+            return name
+    return None
 
 
 def _completed(selection: Selection, sheet: Sheet, subsystem: str) -> Selection:

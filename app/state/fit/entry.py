@@ -11,7 +11,7 @@ from mpcm_core.io.data import Question, Reading, Sheet
 from mpcm_core.model import Observation
 from mpcm_core.workflows.fitting import Digest, as_date, calendar_of, gather, open_observation
 
-from ..editor.data_jobs import Contents, Selection, browse, guess_columns
+from ..editor.data_jobs import Contents, Selection, browse, guess_columns, guess_place_column
 from ..editor.texts import as_argument
 
 _READING = asdict(Reading())
@@ -90,20 +90,22 @@ def _named(sheet: Sheet, pattern: re.Pattern[str]) -> str | None:
 
 
 def _guessed(entry: Entry, sheet: Sheet, model: Model) -> Entry:
-    """A file with one row for each time is a series, and any other a survey."""
+    """A file with one row for each time and place is a series, and any other a survey."""
     reading, kind, keys = entry.selection.reading, entry.kind, dict(entry.keys)
     names = {name.casefold(): name for name in model.names}
     if not kind:
-        kind = "survey"
+        kind, places = "survey", 1
+        if model.places and (place := guess_place_column(sheet, model.places)):
+            places = len(sheet.labels(sheet.index(keys.setdefault("place", place))).texts)
         if time := _named(sheet, _TIME):
             cells = sheet.cells(keys.setdefault("time", time))
-            if len(cells.distinct(_MOST_TIMES) or ()) > 0.9 * len(cells.codes):
+            if places * len(cells.distinct(_MOST_TIMES) or ()) > 0.9 * len(cells.codes):
                 kind = "series"
             elif person := _named(sheet, _ID):
                 keys["id"] = person
     if reading.column is None:
         subject = next((name for name in sheet.names if name.casefold() in names), "")
-        taken = [str(keys.get(key)) for key in ("time", "id")]
+        taken = [str(keys.get(key)) for key in ("time", "id", "place")]
         column, counts = guess_columns(sheet, subject, taken)
         weights = counts or next(filter(_WEIGHT.fullmatch, sheet.numeric), None)
         usable = kind == "survey" and weights not in (column, *taken)

@@ -20,6 +20,7 @@ _KINDS = {"survey": "A survey: people's states", "series": "A time series"}
 _NOISES = {"normal": "Normal, of unknown spread", "poisson": "Poisson, for counts"}
 _COUNTS = {"": "Decide from the data", "no": "Survey weights", "yes": "Counts of people"}
 _STARTS = {"": "The model's own density", "yes": "The first wave"}
+_ONE_PLACE = " "  # which is no column's name
 _FLAGS = {"": None, "no": False, "yes": True}
 
 
@@ -135,6 +136,22 @@ def entry_controls(
             custom(
                 "time", "Time", value, lambda own: timed(_time(own)), hint="A number, year or date"
             )
+    if model.places or "place" in entry.keys:
+        names, place = model.places.names if model.places else (), _shown(entry.keys.get("place"))
+        named = bool(place) and (place in names or place not in contents.columns)
+        options = {"": "All places together"} | (
+            {_ONE_PLACE: "One place for all rows"} if names else {}
+        )
+        custom(
+            "place_column",
+            "Places",
+            _ONE_PLACE if named and names else place,
+            lambda own: entry.changed(place=names[0] if own == _ONE_PLACE else own or None),
+            options=options | (contents.columns if names else {}),
+            hint="The column that says which place each row is from",
+        )
+        if named and names:
+            add("place", "Place", lambda own: own or None, hint="The name of a place")
     add("start", "Model starts at", _time, hint="By default 0, or the earliest year or date")
     if dated:
         add("unit", "Time counts", usual="days", options={own: own.capitalize() for own in UNITS})

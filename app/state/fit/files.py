@@ -64,7 +64,7 @@ class Files:
     def key(self, model: Model) -> object:
         """Equal for models that differ at most in their parameters' values, with the same data."""
         serials = [self._held.get(own.file, (None,))[0] for own in model.observations]
-        parts = model.subsystems, model.interactions, model.noise, model.quantities
+        parts = model.subsystems, model.interactions, model.noise, model.quantities, model.places
         return parts, tuple(model.values), model.observations, serials
 
     def _located(self, model: Model) -> tuple[Observation, ...]:

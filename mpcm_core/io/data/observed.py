@@ -1,4 +1,4 @@
-"""The file of an `[[observation]]`: a column of answers or values, with each row's time and id."""
+"""The file of an `[[observation]]`: answers or values, with their times, ids and places."""
 
 import re
 from dataclasses import replace
@@ -6,24 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import ModelError, quote
-from ...model import Domain, Observation, fields
+from ...errors import ModelError, quote, suggest
+from ...model import Domain, Observation, Places, fields
 from ...model.samples import Sample
 from .cells import Cells, clean_name, is_missing
 from .data_file import DataFile
 from .entry import read_named
 from .number_format import read_numbers
+from .place_column import PlaceFinder, place_numbers
 from .question import Question
 from .reading import Reading, read_answers
 from .sheet import Sheet
 
 
 class Observed(NamedTuple):
-    """`times` are numbers or else texts, and None if `time` names no column."""
+    """`times` are numbers or else texts, and None if `time` names no column.
+
+    `places` are names, with None for a row that has none. They are None if `place` names no column.
+    """
 
     sample: Sample
     times: np.ndarray | None
     ids: np.ndarray | None
+    places: np.ndarray | None = None
 
 
 def _wave_number(word: str) -> tuple[float, int] | None:
@@ -58,28 +63,50 @@ def _labels(cells: Cells) -> np.ndarray:
     return np.where(cells.codes < 0, cells.numbers, np.array(texts, object)[cells.codes])
 
 
-def _read(entry: Observation, content: bytes, domain: Domain | None, dated: bool) -> Observed:
+def _place_column(sheet: Sheet, place: object, places: Places | None) -> str | None:
+    """A place's name wins over a column's, since a file may have a column for each place."""
+    if places is None or not isinstance(place, str) or place in places.names:
+        return None
+    if sheet.has(place):
+        return sheet.names[sheet.index(place)]
+    if PlaceFinder(places.names).find(place) is None:
+        hint = suggest(place, [*sheet.names[:50], *places.names])
+        raise ModelError(f"{quote(place)} is neither a column nor a place. {hint}")
+    return None
+
+
+def _read(
+    entry: Observation, content: bytes, domain: Domain | None, dated: bool, places: Places | None
+) -> Observed:
     reading = Reading.of(entry)
     sheet = DataFile(content).sheet(reading.sheet, reading.column)
     time = entry["time"] if isinstance(entry["time"], str) and not dated else None
-    if reading.column is None and time is not None:
-        others = [name for name in sheet.numeric if name != sheet.names[sheet.index(time)]]
+    place = _place_column(sheet, entry.get("place"), places)
+    if reading.column is None and (time is not None or place is not None):
+        taken = place, time and sheet.names[sheet.index(time)]
+        others = [name for name in sheet.numeric if name not in taken]
         reading = replace(reading, column=others[0] if len(others) == 1 else None)
     sample, rows, _ = read_answers(sheet, reading, domain)
     ids = None
     if "id" in entry:
         ids = _labels(sheet.cells(fields.text(entry["id"], "id", (), 1000)).only(rows))
-    return Observed(
-        sample, None if time is None else _times(sheet, time, rows, reading.decimal), ids
-    )
+    times = None if time is None else _times(sheet, time, rows, reading.decimal)
+    if place is None or places is None:
+        return Observed(sample, times, ids)
+    names = np.array([*places.names, None], object)
+    return Observed(sample, times, ids, names[place_numbers(sheet, place, rows, places)])
 
 
 def read_observed(
-    entry: Observation, domain: Domain | None, dated: bool, content: bytes | None = None
+    entry: Observation,
+    domain: Domain | None,
+    dated: bool,
+    content: bytes | None = None,
+    places: Places | None = None,
 ) -> Observed:
     """What an observation's file holds, or the `content` that stands in for it.
 
-    If it is `dated`, its `time` is a date and no column.
+    If it is `dated`, its `time` is a date and no column. `places` are the model's.
     """
     name = entry.file
     if content is None:
@@ -90,7 +117,7 @@ def read_observed(
             )
         content = read_named(name, entry.folder)
     try:
-        return _read(entry, content, domain, dated)
+        return _read(entry, content, domain, dated, places)
     except Question as asked:
         doubt = f"in {quote(name, 200)}: {asked.doubt}"
         raise Question(asked.key, doubt, asked.remedy, asked.offer) from None

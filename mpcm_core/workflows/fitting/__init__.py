@@ -4,10 +4,12 @@ from .accuracy import first_method
 from .clock import UNITS, Calendar, as_date, calendar_of
 from .data import Survey, TimeSeries, open_observation, own_data
 from .digest import Bars, Digest, Overlay, Points, Trace
-from .evidence import MAX_WAVES, gather
+from .evidence import gather
 from .fitting import MAX_STARTS, default_starts, fit
 from .forecast import Band
 from .result import FitResult
+from .waves import MAX_WAVES
+from .whereabouts import seen_in
 
 __all__ = [
     "MAX_STARTS",
@@ -31,4 +33,5 @@ __all__ = [
     "gather",
     "open_observation",
     "own_data",
+    "seen_in",
 ]

@@ -13,6 +13,7 @@ from ...model import Model, Observation, fields, limits
 from ...model.samples import Sample, account, as_numbers
 from ...numerics import Array
 from .clock import Clock, as_date
+from .whereabouts import Whereabouts
 
 NOISES = ("normal", "poisson")
 MAX_EDGES = 1_000
@@ -46,6 +47,9 @@ class Survey:
     `weights` are survey weights, or with `counts` how many gave each answer. With `edges`, an
     answer only tells which interval it is in. `ids` name the people, if they answer in several
     waves. With `initial`, the wave at the start becomes the subsystem's initial density.
+
+    `place` is the name of a place, or one for each answer. Without it, the answers are a sample of
+    all places together.
     """
 
     def __init__(
@@ -62,6 +66,7 @@ class Survey:
         smoothing: float = 1.0,
         start: Any = None,
         unit: str | None = None,
+        place: Any = None,
     ) -> None:
         self.subsystem = fields.text(subsystem, "A survey's subsystem", (), MAX_FORMULA_LENGTH)
         what = self.name = f"Survey of {quote(subsystem)}"
@@ -75,10 +80,12 @@ class Survey:
         _check_length(what, len(values), times if times.ndim else None, "times")
         if shares is not None and ((shares < 0) | np.isinf(shares)).any():
             raise ModelError(f"{what}: the weights must be finite and not negative.")
+        where = Whereabouts.of(place, len(values), what)
         kept, left_out = np.ones(len(values), bool), []
         for reason, usable in (
             ("missing", ~np.isnan(values)),
             ("without a time", ~np.isnan(times)),
+            ("without a place", where.codes >= 0),
             ("without weight", np.True_ if shares is None else shares > 0),
         ):
             left_out.append((int(np.count_nonzero(kept & ~usable)), reason))
@@ -87,6 +94,7 @@ class Survey:
         if not kept.any():
             raise ModelError(f"There is no data. {self.note}" if len(kept) else f"{what}: no data.")
         self.clock, self.ids = clock.only(kept), None if people is None else people[kept]
+        self.where = where.only(kept)
         self.edges = None if edges is None else _checked_edges(edges, what)
         self.initial = _checked_flag(initial, f"{what}: initial")
         self.counts = None if counts is None else _checked_flag(counts, f"{what}: counts")
@@ -115,8 +123,8 @@ class Survey:
 class TimeSeries:
     """A quantity, such as `"763 * mass(ill)"`, measured at some times. NaN values are left out.
 
-    `noise` is "normal", with an unknown spread, or "poisson" for counts. Times, `start` and `unit`
-    are as in a `Survey`.
+    `noise` is "normal", with an unknown spread, or "poisson" for counts. Times, `start`, `unit`
+    and `place` are as in a `Survey`. The values of each place are a series of their own.
     """
 
     def __init__(
@@ -128,6 +136,7 @@ class TimeSeries:
         *,
         start: Any = None,
         unit: str | None = None,
+        place: Any = None,
     ) -> None:
         self.quantity = fields.text(quantity, "A time series' quantity", (), MAX_FORMULA_LENGTH)
         what = self.name = f"Series of {quote(quantity)}"
@@ -135,10 +144,12 @@ class TimeSeries:
         numbers = as_numbers(values, f"{what}: the values")
         clock = Clock.of(times, start, unit, what)
         _check_length(what, len(numbers), np.atleast_1d(clock.times.values), "times")
-        kept = ~np.isnan(numbers) & ~np.isnan(clock.times.values)
-        self.values, self.clock = numbers[kept], clock.only(kept)
+        where = Whereabouts.of(place, len(numbers), what)
+        kept = ~np.isnan(numbers) & ~np.isnan(clock.times.values) & (where.codes >= 0)
+        self.values, self.clock, self.where = numbers[kept], clock.only(kept), where.only(kept)
         if not kept.any():
-            raise ModelError(f"{what} has no data: no value with a time.")
+            needed = "a time" if place is None else "a time and a place"
+            raise ModelError(f"{what} has no data: no value with {needed}.")
         fields.number(len(self.values), f"{what}: its length", high=limits.MAX_SERIES_POINTS)
         fields.number(np.abs(self.values).max(), f"{what}: the largest value", high=1e100)
         if noise == "poisson" and len(
@@ -183,16 +194,17 @@ def open_observation(
 
     if entry.file_key is None:
         listed = _numbers(entry["times"]), _numbers(entry["values"])
-        return TimeSeries(entry["quantity"], *listed, **given("noise"))
+        return TimeSeries(entry["quantity"], *listed, **given("noise", "place"))
     domain = model.domains[model.index(entry["subsystem"])] if "subsystem" in entry else None
     dated = as_date(entry["time"]) is not None
-    sample, column, ids = read_observed(entry, domain, dated, content)
+    sample, column, ids, places = read_observed(entry, domain, dated, content, model.places)
     time = entry["time"] if column is None else column
+    place = entry.get("place") if places is None else places
     data: Survey | TimeSeries
     if domain is None:
-        data = TimeSeries(entry["quantity"], time, sample.values, **given("noise"))
+        data = TimeSeries(entry["quantity"], time, sample.values, place=place, **given("noise"))
     else:
-        keys = given("edges", "initial", "counts", "smoothing")
+        keys = given("edges", "initial", "counts", "smoothing") | {"place": place}
         data = Survey(entry["subsystem"], sample.values, time, sample.weights, ids=ids, **keys)
     data._take(sample)
     return data

@@ -19,6 +19,7 @@ from .forecast import shares_between
 from .goodness import Check, check_terms, inflations
 from .problem import Problem
 from .terms import Series, Term, Wave
+from .whereabouts import seen_in
 
 _POINTS = 120  # of a curve
 _TAIL = 0.005
@@ -42,6 +43,7 @@ class Bars:
     mean: float
     count: int  # of its rows
     term: Wave | None
+    place: str = ""
 
     @cached_property
     def bulk(self) -> tuple[float, float]:
@@ -87,18 +89,19 @@ def _bars(wave: Collected, domain: Domain) -> Bars:
         heights = counts / counts.sum() / np.diff(edges)
     mean = float(np.average(values, weights=weights))
     where = wave.name, wave.subsystem, wave.time, wave.calendar
-    return Bars(*where, edges, heights, cuts, mean, len(values), wave.term)
+    return Bars(*where, edges, heights, cuts, mean, len(values), wave.term, wave.place)
 
 
 def _mark(evidence: Evidence) -> str:
     """Names are left out, since two models may call the same thing by different ones."""
     parts: list[list[object]] = [
-        [type(term).__name__, term.times, term.values] for term in evidence.calendars
+        [type(term).__name__, term.times, term.values, term.place or None]
+        for term in evidence.calendars
     ]
     sampled = {origin.subsystem for origin in evidence.origins}
     for wave in (wave for wave in evidence.waves if wave.term):
         cuts = wave.intervals.edges if wave.intervals else wave.subsystem in sampled
-        parts.append([wave.time, wave.sample.values, wave.sample.weights, cuts])
+        parts.append([wave.time, wave.sample.values, wave.sample.weights, cuts, wave.place or None])
     marks = [
         sha256(b"".join(np.asarray("" if own is None else own).tobytes() for own in part)).digest()
         for part in parts
@@ -138,7 +141,7 @@ class Digest:
         return np.unique(np.concatenate([[0.0], *(term.times for term in self._terms)]))
 
     def waves(self, subsystem: str) -> list[Bars]:
-        """In the order of time."""
+        """Place by place, in the order of time."""
         return [own for own in self.data if isinstance(own, Bars) and own.subsystem == subsystem]
 
     def span(self, subsystem: str) -> tuple[float, float]:
@@ -160,14 +163,18 @@ class Digest:
         solution = problem.solve(np.zeros(0), stop, between)
         trial = problem.judge(np.zeros(0), solution)
         checks, traces = check_terms(problem, trial, self._inflations), []
+        spans = {name: self.span(name) for name in self.model.names if self.waves(name)}
         for each in self.data:
             if isinstance(each, Points):
-                at, values = solution.times, solution.quantity(each.term.quantity)
+                at, values = (
+                    solution.times,
+                    seen_in(solution, each.term.place).quantity(each.term.quantity),
+                )
             else:
                 at = each.edges
                 if each.cuts is None:
-                    at = np.linspace(*self.span(each.subsystem), _POINTS + 1)
-                then = solution.only(np.array([each.time]))
+                    at = np.linspace(*spans[each.subsystem], _POINTS + 1)
+                then = seen_in(solution.only(np.array([each.time])), each.place)
                 shares = shares_between(
                     then, each.subsystem, at if each.cuts is None else each.cuts
                 )

@@ -1,22 +1,34 @@
 """From surveys and series to the terms of a likelihood, checked against a model."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import ModelError, quote
+from ...errors import ModelError, quote, quote_some
 from ...model import Domain, Model, Table
-from ...model.samples import Sample, about_codes, are_counts, effective_size, reach_of, rows_used
+from ...model.samples import Sample, about_codes, rows_used
 from ...numerics import Array
-from .cells import Cells, bracket_cells, exact_cells, scale_cells, within
+from .cells import Cells, exact_cells, scale_cells
 from .clock import Calendar, calendar_of
 from .data import Survey, TimeSeries, own_data
-from .sampled import Hats, from_answers, from_cells, sample_size
+from .sampled import Hats, from_answers, from_cells, sample_size, started
 from .terms import CountSeries, Series, Term, Wave
+from .waves import (
+    Part,
+    has_brackets,
+    intervals_of,
+    parts_of,
+    states_of,
+    weights_of,
+    with_counts_agreed,
+)
+from .whereabouts import in_words
 
-MAX_WAVES = 500
+# Each place that starts from a sample costs nine solves of the whole model.
+MAX_SAMPLED_PLACES = 100
+_FEWEST = 5  # answers that can be a place's initial density
 Data = Survey | TimeSeries
 
 
@@ -39,6 +51,7 @@ class Origin(NamedTuple):
     size: float
     rows: Rows | None
     blur: Array
+    place: str
 
 
 class Collected(NamedTuple):
@@ -51,6 +64,7 @@ class Collected(NamedTuple):
     sample: Sample
     intervals: Cells | None
     term: Wave | None
+    place: str
 
 
 @dataclass
@@ -58,7 +72,7 @@ class Evidence:
     """What the data say. `model` starts from the first waves, where that was asked for.
 
     `rows` are those of the waves with weights or ids. `answers` are the states of every wave, by
-    subsystem and time. `waves` and the series' `calendars` are for drawing the data.
+    subsystem and place, and then by time. `waves` and `calendars` are for drawing the data.
     """
 
     model: Model
@@ -67,20 +81,9 @@ class Evidence:
     origins: list[Origin] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    answers: dict[tuple[str, float], list[Rows]] = field(default_factory=dict)
+    answers: dict[tuple[str, str], dict[float, list[Rows]]] = field(default_factory=dict)
     waves: list[Collected] = field(default_factory=list)
     calendars: dict[Series, Calendar] = field(default_factory=dict)
-
-
-class _Part(NamedTuple):
-    """The answers of one survey at one time."""
-
-    survey: Survey
-    name: str
-    time: float
-    calendar: Calendar
-    sample: Sample
-    people: np.ndarray | None
 
 
 def _listed(model: Model, data: Iterable[Data] | Data | None) -> list[Data]:
@@ -117,97 +120,16 @@ def _people(surveys: Sequence[Survey]) -> Iterator[np.ndarray | None]:
     return (None if survey.ids is None else next(found) for survey in surveys)
 
 
-def _inside(survey: Survey, domain: Domain) -> Sample:
-    sample, edges = survey.sample, survey.edges
-    ranges = {f"the domain {domain}": reach_of(domain)}
-    if edges is not None:
-        ranges[f"the edges, {edges[0]:g} to {edges[-1]:g}"] = edges[0], edges[-1]
-    values = sample.values
-    for where, (low, high) in ranges.items():
-        if len(outside := values[(values < low) | (values > high)]):
-            raise ModelError(
-                f"{survey.name}: {len(outside):,} of {len(values):,} answers lie outside {where}, "
-                f'such as {outside[0]:g}. If they stand for "no answer", list them under missing '
-                f"or make them NaN. Otherwise widen {where.split(',')[0].split(' [')[0]}."
-            )
-        values = domain.wrap(values)
-    return replace(sample, values=values)
-
-
-def _parts(
-    survey: Survey, calendar: Calendar, people: np.ndarray | None, domain: Domain
-) -> list[_Part]:
-    clock = survey.clock.times
-    times, sample = calendar.model_times(clock, survey.name), _inside(survey, domain)
-    distinct, first = np.unique(times, return_index=True)
-    if len(distinct) > MAX_WAVES:
-        raise ModelError(
-            f"{survey.name} has {len(distinct):,} different times, and the limit is {MAX_WAVES}. "
-            "Give the answers of a wave one time."
-        )
-    parts = [
-        _Part(
-            survey,
-            f"{survey.name} at {clock.text(clock.values[row])}",
-            time,
-            calendar,
-            sample.only(kept := times == time),
-            None if people is None else people[kept],
-        )
-        for time, row in zip(distinct.tolist(), first, strict=True)
-    ]
-    for part in parts:
-        if part.people is not None and len(part.people) > 1 and not np.ptp(part.people):
-            raise ModelError(
-                f"{part.name}: all its answers have one id. Give each person their own."
-            )
-    return parts
-
-
-def _has_brackets(sample: Sample) -> bool:
-    return sample.widths is not None and bool(sample.widths.any())
-
-
-def _intervals(part: _Part, domain: Domain, scale: Cells | None) -> Cells | None:
-    """The cells of answers that only tell an interval. None for exact answers."""
-    if part.survey.edges is not None:
-        cells = Cells(within(part.survey.edges, domain))
-        if not len(cells.edges):
-            raise ModelError(f"{part.name}: none of its edges lies within the domain {domain}.")
-        return cells
-    return bracket_cells(part.sample, domain, part.name) if _has_brackets(part.sample) else scale
-
-
-def _placed(part: _Part) -> Array:
-    """The answers, with those on the last of the given edges just within it."""
-    values, edges = part.sample.values, part.survey.edges
-    return values if edges is None else np.minimum(values, np.nextafter(edges[-1], -np.inf))
-
-
-def _weights(part: _Part, intervals: Cells | None) -> tuple[Array, bool]:
-    """Weights that add up to the effective size, and whether they are a table's counts."""
-    sample, counts = part.sample, part.survey.counts
-    if sample.weights is None:
-        return np.ones(len(sample.values)), False
-    if counts is None and intervals is not None and part.people is None:
-        at = intervals.of(_placed(part))
-        counts = are_counts(at, sample.weights)
-    if counts:
-        return sample.weights, True
-    shares = sample.weights / sample.weights.max()
-    return shares * (effective_size(sample.values, shares, False) / shares.sum()), False
-
-
-def _add_wave(evidence: Evidence, part: _Part, intervals: Cells | None, domain: Domain) -> Wave:
+def _add_wave(evidence: Evidence, part: Part, intervals: Cells | None, domain: Domain) -> Wave:
     subsystem = part.survey.subsystem
     coarse = any(origin.subsystem == subsystem for origin in evidence.origins)
     cells = intervals or exact_cells(part.sample.values, domain, coarse)
-    (weights, counted), at = _weights(part, intervals), cells.of(_placed(part))
+    (weights, counted), at = weights_of(part, intervals), cells.of(states_of(part))
     counts, squares, rows = (
         np.bincount(at, own, len(cells.edges) + 1).astype(np.float64)
         for own in (weights, weights if counted else weights**2, weights if counted else None)
     )
-    wave = Wave(part.name, subsystem, part.time, cells, counts, squares, rows)
+    wave = Wave(part.name, subsystem, part.time, cells, counts, squares, rows, part.place)
     evidence.terms.append(wave)
     if counted:
         evidence.notes.append(f"{part.name}: the weights are read as counts of {wave.size:,.0f}.")
@@ -216,65 +138,129 @@ def _add_wave(evidence: Evidence, part: _Part, intervals: Cells | None, domain: 
     return wave
 
 
-def _add_origin(evidence: Evidence, part: _Part, intervals: Cells | None) -> None:
-    """Take a wave for the sample behind its subsystem's initial density."""
+def _add_origin(evidence: Evidence, part: Part, intervals: Cells | None, old: object) -> Table:
+    """Take a wave for the sample behind the initial density `old`, and give its own density."""
     model, survey = evidence.model, part.survey
-    index = model.index(survey.subsystem)
-    old, domain = model.subsystems[index], model.domains[index]
-    (weights, counted), states = _weights(part, intervals), part.sample.values
+    domain = model.domains[model.index(survey.subsystem)]
+    (weights, counted), states = weights_of(part, intervals), part.sample.values
     title = "Samples of the first wave" + ", weighted" * (part.sample.weights is not None)
-    sample = Sample(_placed(part), part.sample.weights, title=title)
+    sample = Sample(states_of(part), part.sample.weights, title=title)
     if intervals is None:
         table = from_answers(sample, domain, survey.smoothing)
     else:
         table, middles = from_cells(sample, intervals, domain)
         states = middles[intervals.of(sample.values)]
     table = replace(table, size=max(float(weights.sum()), 1.0))
-    if survey.initial:
-        mass = (model.initials[index].mass or 1.0) if old.mass is None else old.mass
-        parts = list(model.subsystems)
-        parts[index] = replace(old, initial=table, mass=mass)
-        evidence.model = replace(model, subsystems=tuple(parts))
-    hats = Hats(old.initial if isinstance(old.initial, Table) and not survey.initial else table)
-    blur = hats.excess(table)
-    rows = None if counted else Rows(states, weights, part.people)
-    evidence.origins.append(Origin(survey.subsystem, hats, float(weights.sum()), rows, blur))
-    evidence.notes.append(f"{part.name} is the sample behind the initial density.")
+    hats = Hats(old if isinstance(old, Table) and not survey.initial else table)
+    rows, size = None if counted else Rows(states, weights, part.people), float(weights.sum())
+    evidence.origins.append(
+        Origin(survey.subsystem, hats, size, rows, hats.excess(table), part.place)
+    )
+    name = part.name.removesuffix(in_words(part.place))
+    evidence.notes.append(
+        f"{name} is the sample behind the initial density{' of each place' * bool(part.place)}."
+    )
+    return table
 
 
-def _first_wave(parts: Sequence[_Part], initial: object) -> _Part | None:
-    """The wave that is to become the initial density, or else the one that it was made from."""
-    first = [part for part in parts if part.time == 0]
-    if asking := [part for part in parts if part.survey.initial]:
-        first = [part for part in first if part.survey.initial]
-        if len(first) != 1:
-            earliest = min(asking, key=lambda part: part.time)
-            raise ModelError(
-                f"{earliest.survey.name}: the initial density needs one wave at the start, and "
-                f"there are {len(first)}. The earliest is at t = {earliest.time:g}. Set start to "
-                "its time, and mark only one survey as initial."
-            )
-        return first[0]
-    rows = rows_used(initial.note) if isinstance(initial, Table) else None
-    return next((part for part in first if len(part.sample.values) == rows), None)
+def _new_starts(evidence: Evidence, asking: Sequence[Part]) -> dict[str, Part]:
+    """By place, the waves that are to become initial densities."""
+    first, earliest = [own for own in asking if own.time == 0], min(asking, key=lambda p: p.time)
+    found, name = {part.place: part for part in first}, earliest.survey.name
+    if not first or len(found) < len(first) or ("" in found and len(found) > 1):
+        count = len({part.survey for part in first})
+        raise ModelError(
+            f"{name}: the initial density needs one wave at the start, and there are {count}. "
+            f"The earliest is at t = {earliest.time:g}. Set start to its time, and mark only one "
+            "survey as initial."
+        )
+    if "" in found or evidence.model.places is None:
+        return found
+    found = {
+        place: part
+        for place, part in found.items()
+        if len(part.sample.values) >= _FEWEST or weights_of(part, None)[0].sum() >= _FEWEST
+    }
+    if len(found) > MAX_SAMPLED_PLACES:
+        raise ModelError(
+            f"{name}: the first wave is from {len(found):,} places, and a fit can allow for its "
+            f"sampling error in {MAX_SAMPLED_PLACES}. Leave initial out, or join some places."
+        )
+    if lacking := [place for place in evidence.model.places.names if place not in found]:
+        evidence.warnings.append(
+            f"{name}: the first wave has fewer than {_FEWEST} answers in {quote_some(lacking)}, so "
+            "the model's own initial density is used there, and is taken to be exact."
+        )
+    return found
 
 
-def _add_table_origin(evidence: Evidence, name: str, table: Table, scale: Cells | None) -> None:
+def _sampled(evidence: Evidence, name: str, initials: Mapping[str, object]) -> dict[str, Table]:
+    """By place, the model's own initial densities that were made from a sample."""
+    tables = {
+        place: own
+        for place, own in initials.items()
+        if isinstance(own, Table) and (sample_size(own) or rows_used(own.note))
+    }
+    if len(tables) > MAX_SAMPLED_PLACES:
+        evidence.warnings.append(
+            f"{quote(name)} starts from samples in {len(tables):,} places. The intervals allow for "
+            f"the error of such samples only in models with up to {MAX_SAMPLED_PLACES}, so these "
+            "are too narrow."
+        )
+        return {}
+    return tables
+
+
+def _add_table_origin(
+    evidence: Evidence, name: str, place: str, table: Table, scale: Cells | None
+) -> None:
     if size := sample_size(table):
         hats, domain = Hats(table), evidence.model.domains[evidence.model.index(name)]
-        evidence.origins.append(Origin(name, hats, size, None, hats.blur(size, domain, scale)))
-        evidence.notes.append(f"{quote(name)} starts from a sample of {size:,.0f} answers.")
-    elif rows_used(table.note):
+        evidence.origins.append(
+            Origin(name, hats, size, None, hats.blur(size, domain, scale), place)
+        )
+        sample = "a sample in each place" if place else f"a sample of {size:,.0f} answers"
+        evidence.notes.append(f"{quote(name)} starts from {sample}.")
+    else:
         evidence.warnings.append(
             f"{quote(name)} starts from a weighted sample of unknown size, so the intervals do "
             "not allow for its error. Give its effective size as size = ... beside its states."
         )
 
 
-def _add_subsystem(evidence: Evidence, index: int, parts: Sequence[_Part]) -> None:
+def _add_origins(
+    evidence: Evidence, index: int, parts: Sequence[Part], scale: Cells | None
+) -> dict[str, Part]:
+    """Note the samples that a subsystem starts from. Gives, by place, the waves among them."""
+    model = evidence.model
+    name, old, domain = model.names[index], model.subsystems[index].initial, model.domains[index]
+    initials = old if isinstance(old, Mapping) else {"": old}
+    asking = [part for part in parts if part.survey.initial]
+    first = _new_starts(evidence, asking) if asking else {}
+    kept = {place: own for place, own in initials.items() if place not in first and "" not in first}
+    if first and "" in kept and isinstance(old, Table) and model.places:
+        kept = {place: old for place in model.places.names if place not in first}
+    tables = {
+        place: _add_origin(evidence, part, intervals_of(part, domain, scale), None)
+        for place, part in first.items()
+    }
+    if tables:
+        evidence.model = started(model, name, tables)
+    for place, table in _sampled(evidence, name, kept).items():
+        wanted = 0, place, rows_used(table.note)
+        same = (own for own in parts if (own.time, own.place, len(own.sample.values)) == wanted)
+        if part := next(same, None):
+            _add_origin(evidence, part, intervals_of(part, domain, scale), table)
+            first[place] = part
+        elif model.initials[index].mass:
+            _add_table_origin(evidence, name, place, table, scale)
+    return first
+
+
+def _add_subsystem(evidence: Evidence, index: int, parts: Sequence[Part]) -> None:
     subsystem, domain = evidence.model.subsystems[index], evidence.model.domains[index]
     plain = [
-        own.sample for own in parts if own.survey.edges is None and not _has_brackets(own.sample)
+        own.sample for own in parts if own.survey.edges is None and not has_brackets(own.sample)
     ]
     scale = scale_cells(plain, domain) if plain else None
     if scale is not None:
@@ -282,19 +268,29 @@ def _add_subsystem(evidence: Evidence, index: int, parts: Sequence[_Part]) -> No
             f"The answers of {quote(subsystem.name)} are on a scale: each stands for the states "
             "that are nearest to it."
         )
-    if first := _first_wave(parts, subsystem.initial):
-        _add_origin(evidence, first, _intervals(first, domain, scale))
-    elif isinstance(subsystem.initial, Table) and evidence.model.initials[index].mass:
-        _add_table_origin(evidence, subsystem.name, subsystem.initial, scale)
-    for part in sorted(parts, key=lambda part: part.time):
-        intervals = _intervals(part, domain, scale)
-        term = None if part is first else _add_wave(evidence, part, intervals, domain)
-        placed = replace(part.sample, values=_placed(part))
-        evidence.waves.append(
-            Collected(part.name, subsystem.name, part.time, part.calendar, placed, intervals, term)
+    parts = with_counts_agreed(parts, domain, scale)
+    first = _add_origins(evidence, index, parts, scale)
+    order = {place: at for at, place in enumerate(dict.fromkeys(part.place for part in parts))}
+    for part in sorted(parts, key=lambda part: (order[part.place], part.time)):
+        intervals = intervals_of(part, domain, scale)
+        term = (
+            None if part is first.get(part.place) else _add_wave(evidence, part, intervals, domain)
         )
-        answers = Rows(part.sample.values, _weights(part, intervals)[0], None)
-        evidence.answers.setdefault((subsystem.name, part.time), []).append(answers)
+        read = part.time, part.calendar, replace(part.sample, values=states_of(part)), intervals
+        evidence.waves.append(Collected(part.name, subsystem.name, *read, term, part.place))
+        answers = Rows(part.sample.values, weights_of(part, intervals)[0], None)
+        by_time = evidence.answers.setdefault((subsystem.name, part.place), {})
+        by_time.setdefault(part.time, []).append(answers)
+
+
+def _add_series(evidence: Evidence, data: TimeSeries, calendar: Calendar) -> None:
+    evidence.model.read_quantity(data.quantity)
+    times = calendar.model_times(data.clock.times, data.name)
+    kind = CountSeries if data.noise == "poisson" else Series
+    for place, rows in data.where.split(evidence.model, data.name).items():
+        order, name = rows[np.argsort(times[rows])], data.name + in_words(place)
+        series = kind(name, data.quantity, times[order], data.values[order], place)
+        evidence.calendars[series] = calendar
 
 
 def gather(
@@ -309,21 +305,17 @@ def gather(
     calendars = [calendar_of(clock, clocks, model.run.t_end) for clock in clocks]
     evidence.notes = [note for calendar in calendars for note in calendar.notes]
     people = _people([each for each in listed if isinstance(each, Survey)])
-    parts: list[list[_Part]] = [[] for _ in model.subsystems]
+    parts: list[list[Part]] = [[] for _ in model.subsystems]
     for each, calendar in zip(listed, calendars, strict=True):
         lost = any(count for count, _ in each.sample.left_out) or each.sample.hints
         (evidence.warnings if lost else evidence.notes).append(each.note)
         if isinstance(each, Survey):
             index = model.index(each.subsystem)
-            parts[index] += _parts(each, calendar, next(people), model.domains[index])
+            parts[index] += parts_of(each, calendar, next(people), model)
             if each.sample.codes:
                 evidence.warnings.append(f"{each.name}: {about_codes(each.sample.codes)}")
         else:
-            model.read_quantity(each.quantity)
-            own = calendar.model_times(each.clock.times, each.name)
-            kind, order = CountSeries if each.noise == "poisson" else Series, np.argsort(own)
-            series = kind(each.name, each.quantity, own[order], each.values[order])
-            evidence.calendars[series] = calendar
+            _add_series(evidence, each, calendar)
     for index, waves in enumerate(parts):
         _add_subsystem(evidence, index, waves)
     evidence.terms += evidence.calendars

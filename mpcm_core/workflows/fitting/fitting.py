@@ -24,6 +24,7 @@ from .leader import Improved, Leader
 from .problem import Problem, Trial, Trials, change, free_parameters
 from .profiles import Reach, reach
 from .result import FitResult
+from .sampled import started
 from .search import PRECISE, ROUGH, Summit, climb, climb_from, leaders, starting_points
 from .terms import Series, Wave
 
@@ -88,11 +89,9 @@ def _tilted(crew: Crew, problem: Problem, evidence: Evidence, best: Trial) -> li
     """For each initial sample, how the predictions change under each of its tilts."""
     found = []
     for origin in evidence.origins if problem.free else ():
-        tasks, index = [], problem.model.index(origin.subsystem)
+        tasks = []
         for table in origin.hats.tilted():
-            parts = list(problem.model.subsystems)
-            parts[index] = replace(parts[index], initial=table)
-            model = replace(problem.model, subsystems=tuple(parts))
+            model = started(problem.model, origin.subsystem, {origin.place: table})
             tasks.append((Trials.__call__, replace(problem, model=model), [best.values]))
         trials = crew.run(tasks, until=0.7)
         if None in trials:

@@ -18,6 +18,7 @@ from ...numerics import Array
 from ...results import Densities, Solution
 from .design import Z
 from .problem import Problem, free_parameters
+from .whereabouts import seen_in
 
 
 class Band(NamedTuple):
@@ -37,7 +38,10 @@ def shares_between(solution: Densities, subsystem: str, edges: Array) -> Array:
 
 
 class Forecast:
-    """Every array has `times` as its first axis. `solution` is the fitted model's, from t = 0."""
+    """Every array has `times` as its first axis. `solution` is the fitted model's, from t = 0.
+
+    Numbers are of one `place`, or else of all together.
+    """
 
     def __init__(
         self,
@@ -83,24 +87,25 @@ class Forecast:
             )
         return found
 
-    def _band(self, read: Callable[[Solution], Array]) -> Band:
+    def _band(self, read: Callable[[Solution], Array], place: str | None) -> Band:
         rows = np.searchsorted(self.solution.times, self.times)
-        values = read(self.solution)[rows]
+        values = read(seen_in(self.solution, place))[rows]
         slopes = np.zeros((len(self._sides), *values.shape))
         for index, sides in enumerate(self._sides):
-            slopes[index] = np.mean([(read(own)[rows] - values) / by for by, own in sides], axis=0)
+            changes = [(read(seen_in(own, place))[rows] - values) / by for by, own in sides]
+            slopes[index] = np.mean(changes, axis=0)
         variance = np.einsum("i...,ij,j...->...", slopes, self._covariance, slopes)
         reach = Z * np.sqrt(np.maximum(variance, 0.0))
         return Band(values, values - reach, values + reach)
 
-    def quantity(self, text: str) -> Band:
+    def quantity(self, text: str, place: str | None = None) -> Band:
         """A declared quantity, or a formula such as `"763 * mass(ill)"`."""
-        return self._band(lambda solution: solution.quantity(text))
+        return self._band(lambda solution: solution.quantity(text), place)
 
-    def shares(self, subsystem: str, edges: ArrayLike) -> Band:
+    def shares(self, subsystem: str, edges: ArrayLike, place: str | None = None) -> Band:
         """The share of a subsystem's agents between each pair of `edges`, as (times, cells)."""
         cuts = as_numbers(edges, "The forecast's edges")
         if len(cuts) < 2 or not (cuts[1:] > cuts[:-1]).all():
             raise ModelError("The forecast's edges must be two or more increasing numbers.")
-        band = self._band(lambda solution: shares_between(solution, subsystem, cuts))
+        band = self._band(lambda solution: shares_between(solution, subsystem, cuts), place)
         return Band(*(np.clip(own, 0.0, 1.0) for own in band))

@@ -1,7 +1,7 @@
 """Whether the fitted model explains its data, and whether it beats "nothing changes"."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from .evidence import Evidence, Origin
 from .problem import Problem, Trial, Trials
 from .search import climb
 from .terms import CountSeries, Series, Term, Wave
+from .whereabouts import in_words, seen_in
 
 # A model that is right fails one of its checks about this often.
 _LEVEL = 0.01
@@ -57,20 +58,29 @@ def _chance(statistic: float, freedom: float) -> float:
     return float(chdtrc(freedom, statistic)) if freedom > 0 else math.nan
 
 
-def _inherited(wave: Wave, origin: Origin, evidence: Evidence) -> float:
-    """The most that an initial sample's error adds to a wave's variance, as a share of that.
+def _inherited(wave: Wave, origins: Sequence[Origin], evidence: Evidence) -> float:
+    """The most that a subsystem's initial sample adds to a wave's variance, as a share of that.
 
-    People who are in both add nothing, since their errors cancel.
+    People who are in both add nothing, since their errors cancel. If the wave's place has a sample
+    of its own, that one counts, and otherwise those of all places do together.
     """
-    ours, theirs = (rows and rows.people for rows in (evidence.rows.get(wave), origin.rows))
-    shared = 0.0 if ours is None or theirs is None else float(np.isin(theirs, ours).mean())
-    return (1 - shared) * wave.size / origin.size
+    ours, fresh = (rows := evidence.rows.get(wave)) and rows.people, 0.0
+    origins = [own for own in origins if own.place == wave.place] or origins
+    size = sum(own.size for own in origins)
+    for own in origins:
+        theirs = own.rows and own.rows.people
+        shared = 0.0 if ours is None or theirs is None else float(np.isin(theirs, ours).mean())
+        fresh += (1 - shared) * own.size / size
+    return fresh * wave.size / size
 
 
 def inflations(evidence: Evidence) -> dict[Wave, float]:
     """For each wave, the factor on its variance from the errors of all initial samples."""
+    samples: dict[str, list[Origin]] = {}
+    for origin in evidence.origins:
+        samples.setdefault(origin.subsystem, []).append(origin)
     return {
-        term: 1 + sum(_inherited(term, origin, evidence) for origin in evidence.origins)
+        term: 1 + sum(_inherited(term, origins, evidence) for origins in samples.values())
         for term in evidence.terms
         if isinstance(term, Wave)
     }
@@ -130,12 +140,13 @@ def dispersions(checks: dict[Term, Check], count: int) -> dict[Term, float]:
 
 
 def _earlier(wave: Wave, evidence: Evidence) -> list[float]:
-    return [at for name, at in evidence.answers if name == wave.subsystem and at < wave.time]
+    return [at for at in evidence.answers[wave.subsystem, wave.place] if at < wave.time]
 
 
 def _has_past(wave: Wave, evidence: Evidence, solution: Solution) -> bool:
     """A subsystem that starts empty has no first state to keep."""
-    return bool(_earlier(wave, evidence) or solution.mass(wave.subsystem)[0] > 1e-100)
+    start = seen_in(solution.only(solution.times[:1]), wave.place)
+    return bool(_earlier(wave, evidence) or start.mass(wave.subsystem)[0] > 1e-100)
 
 
 def _unchanged(wave: Wave, evidence: Evidence, solution: Solution) -> Array:
@@ -144,7 +155,7 @@ def _unchanged(wave: Wave, evidence: Evidence, solution: Solution) -> Array:
     if not (earlier := _earlier(wave, evidence)):
         return np.add.reduceat(wave.shares(solution, 0.0), firsts)
     counts = np.full(len(firsts), 0.5)  # so that an empty group is not impossible
-    for states, weights, _ in evidence.answers[wave.subsystem, max(earlier)]:
+    for states, weights, _ in evidence.answers[wave.subsystem, wave.place][max(earlier)]:
         groups = np.searchsorted(wave.cells.edges[firsts[1:] - 1], states, side="right")
         counts += np.bincount(groups, weights, len(firsts))
     return np.asarray(counts / counts.sum())
@@ -152,7 +163,8 @@ def _unchanged(wave: Wave, evidence: Evidence, solution: Solution) -> Array:
 
 def last_waves(problem: Problem) -> list[Wave]:
     waves = [term for term in problem.terms if isinstance(term, Wave) and term.time > 0]
-    return [wave for wave in waves if wave.time == max(each.time for each in waves)]
+    latest = max((wave.time for wave in waves), default=0.0)
+    return [wave for wave in waves if wave.time == latest]
 
 
 def forecast(trials: Trials, best: Trial) -> Trial | None:
@@ -169,14 +181,18 @@ def forecast(trials: Trials, best: Trial) -> Trial | None:
 def baselines(
     problem: Problem, evidence: Evidence, best: Trial, ahead: Trial | None, solution: Solution
 ) -> list[Baseline]:
-    """The last waves against those before them, and each series against its own mean."""
-    found, last = [], last_waves(problem)
+    """The last waves against those before them, and each series against its own mean.
+
+    Each place is held against its own past. Their gains are added up, since among many places some
+    would lose by chance.
+    """
+    last, gains = set(last_waves(problem)), dict[object, list[tuple[Term, float, float]]]()
     for index, term in enumerate(problem.terms):
         if isinstance(term, Series):
             mean = np.full(len(term.values), term.values.mean())
             level = np.log(np.maximum(mean, 1e-300)) if isinstance(term, CountSeries) else mean
             gain = term.log_likelihood(best.predicted[index]) - term.log_likelihood(level)
-            found.append(Baseline(term.name, False, gain, gain < -_MARGIN))
+            variance = 1.0
         elif (
             term in last and len(firsts := term.groups) > 1 and _has_past(term, evidence, solution)
         ):
@@ -184,6 +200,14 @@ def baselines(
             ratios = np.log(shares / _unchanged(term, evidence, solution))
             gain = float(np.add.reduceat(term.counts, firsts) @ ratios)
             variance = np.add.reduceat(term.squares, firsts) @ (ratios - gain / term.size) ** 2
-            worse = gain < -_MARGIN * max(math.sqrt(variance), 1.0)
-            found.append(Baseline(term.name, ahead is not None, gain, worse))
+        else:
+            continue
+        whole = term.name.removesuffix(in_words(term.place)) if term.place else index
+        gains.setdefault(whole, []).append((term, gain, variance))
+    found = []
+    for key, parts in gains.items():
+        first, gain, variance = parts[0][0], sum(p[1] for p in parts), sum(p[2] for p in parts)
+        name = first.name if len(parts) == 1 else f"{key} in {len(parts):,} places"
+        worse = gain < -_MARGIN * max(math.sqrt(variance), 1.0)
+        found.append(Baseline(name, isinstance(first, Wave) and ahead is not None, gain, worse))
     return found

@@ -5,12 +5,13 @@ quantiles. Tilting it along each hat, and solving again, shows how an answer at 
 fit. That is the bootstrap of the sample to first order, without its noise and in nine solves.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ...model import MAX_TABLE_POINTS, Domain, Table
+from ...model import MAX_TABLE_POINTS, Domain, Model, Table
 from ...model.samples import Sample, account, fit_sample, rows_used
 from ...numerics import Array
 from .cells import Cells
@@ -116,6 +117,35 @@ class Hats:
         if scale is not None and len(edges := scale.edges) > 1:
             states = np.clip(edges[0] + (scale.of(states) - 0.5) * (edges[1] - edges[0]), *domain)
         return -self.excess(fit_sample(Sample(states), domain).table)
+
+
+def _with_mass(table: Table, mass: float) -> Table:
+    scale = mass / np.trapezoid(table.densities, table.states)
+    return replace(table, densities=(scale * np.array(table.densities)).tolist())
+
+
+def started(model: Model, subsystem: str, tables: Mapping[str, Table]) -> Model:
+    """The model with those initial densities in those places, and with the masses that it had.
+
+    The table of the empty name is for every place.
+    """
+    parts, index = list(model.subsystems), model.index(subsystem)
+    old, names = parts[index], model.places.names if model.places else [""]
+    masses = model.place_initials[index].masses if model.places else [model.initials[index].mass]
+    if "" in tables and (old.mass is not None or not np.ptp(masses)):
+        mass = (float(masses[0]) or 1.0) if old.mass is None else old.mass
+        parts[index] = replace(old, initial=tables[""], mass=mass)
+        return replace(model, subsystems=tuple(parts))
+    each = dict(
+        old.initial if isinstance(old.initial, Mapping) else dict.fromkeys(names, old.initial)
+    )
+    for name, own in zip(names, masses, strict=True):
+        if table := tables.get(name) or tables.get(""):
+            each[name] = (
+                table if old.mass is not None else _with_mass(table, own if any(masses) else 1)
+            )
+    parts[index] = replace(old, initial=each)
+    return replace(model, subsystems=tuple(parts))
 
 
 def from_answers(sample: Sample, domain: Domain, smoothing: float) -> Table:

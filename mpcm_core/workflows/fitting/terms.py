@@ -14,6 +14,7 @@ from ...errors import ModelError, quote
 from ...numerics import Array
 from ...results import Solution
 from .cells import Cells
+from .whereabouts import seen_in
 
 # Every cell has at least this share, so that one impossible answer leaves the rest their say.
 FLOOR = 1e-10
@@ -44,6 +45,7 @@ class Wave:
     counts: Array
     squares: Array
     rows: Array
+    place: str = ""
 
     @property
     def times(self) -> Array:
@@ -82,7 +84,7 @@ class Wave:
 
     def shares(self, solution: Solution, time: float) -> Array:
         states = np.append(np.nextafter(self.cells.edges, -np.inf), np.inf)
-        below = solution.only(np.array([time])).cdf(self.subsystem, states)[0]
+        below = seen_in(solution.only(np.array([time])), self.place).cdf(self.subsystem, states)[0]
         if not below[-1] > 1e-200:
             raise ModelError(f"{self.name}: the model has no agents in {quote(self.subsystem)}.")
         return np.maximum(np.diff(below, prepend=0.0) / below[-1], 0.0) + FLOOR
@@ -110,13 +112,15 @@ class Series:
     quantity: str
     times: Array
     values: Array
+    place: str = ""
 
     @property
     def perfect(self) -> Array:
         return self.values
 
     def predict(self, solution: Solution) -> Array:
-        found = solution.quantity(self.quantity)[np.searchsorted(solution.times, self.times)]
+        rows = np.searchsorted(solution.times, self.times)
+        found = seen_in(solution, self.place).quantity(self.quantity)[rows]
         if len(undefined := self.times[~(np.abs(found) < 1e120)]):
             raise ModelError(f"{self.name}: the quantity has no value at t = {undefined[0]:g}.")
         return found
