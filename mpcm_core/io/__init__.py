@@ -10,7 +10,7 @@ from .solutions import load_solution, netcdf_bytes, save_solution, write_netcdf
 from .tables import density_table, quantity_table, summary_table, to_csv
 
 if TYPE_CHECKING:
-    from .places import FoundPlaces, read_link_table, read_map, read_place_table
+    from .places import FoundPlaces, map_properties, read_link_table, read_map, read_place_table
 
 __all__ = [
     "EXAMPLE_GROUPS",
@@ -21,6 +21,7 @@ __all__ = [
     "example_title",
     "load_model",
     "load_solution",
+    "map_properties",
     "netcdf_bytes",
     "place_density_table",
     "place_geojson",

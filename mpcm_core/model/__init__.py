@@ -18,14 +18,16 @@ from .parts import (
     DESTINATIONS,
     EFFECTS,
     PARTNER_PLACES,
+    Definitions,
     Interaction,
     Parameter,
     Run,
     Subsystem,
     Table,
 )
-from .place_initials import PlaceInitials, mixed
-from .place_values import alike
+from .place_checks import check_in_places
+from .place_initials import PlaceInitials, mixed, place_initials
+from .place_values import alike, place_values
 from .places import PLACE_FILES, PLACE_KEYS, Places
 from .quantities import OVER_PLACES, QUANTITIES, Quantity
 from .rules import Rule, make_rule
@@ -56,6 +58,7 @@ __all__ = [
     "PLACE_KEYS",
     "QUANTITIES",
     "Context",
+    "Definitions",
     "Domain",
     "InitialDensity",
     "Interaction",
@@ -78,6 +81,7 @@ __all__ = [
     "Vocabulary",
     "alike",
     "check_count",
+    "check_in_places",
     "check_rule",
     "check_size",
     "checked_density",
@@ -96,6 +100,8 @@ __all__ = [
     "mixed",
     "needed_by",
     "parameter_name",
+    "place_initials",
+    "place_values",
     "read_parts",
     "read_toml",
     "register_method",

@@ -1,6 +1,7 @@
 """Places as they are written in `[places]`, and the checks on them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -235,6 +236,12 @@ class Places:
             else:
                 single += [(*way, weight) for way in ways]
         return replace(self, links=[*both, *links], one_way=[*single, *one_way])
+
+    def with_only_values(self, values: Mapping[str, Any]) -> "Places":
+        """With these values and no others. Links and outlines are not checked again."""
+        other = copy(self)
+        other.__dict__["values"] = _values(values, self.names, COORDINATES if self.grid else ())
+        return other
 
     @cached_property
     def network(self) -> Links:

@@ -13,7 +13,7 @@ from .labels import place_text
 from .number_format import read_numbers
 from .observed import Observed, read_observed
 from .place_column import PlaceFinder, place_numbers, places_named, split_by_place
-from .place_densities import fit_by_place
+from .place_densities import fit_by_place, fit_places, read_by_place
 from .question import Question
 from .reading import (
     Answers,
@@ -44,6 +44,7 @@ __all__ = [
     "described",
     "first_level",
     "fit_by_place",
+    "fit_places",
     "fit_table",
     "is_total",
     "labelled_rows",
@@ -52,6 +53,7 @@ __all__ = [
     "place_text",
     "places_named",
     "read_answers",
+    "read_by_place",
     "read_initial",
     "read_named",
     "read_numbers",

@@ -1,13 +1,13 @@
 """A survey as an initial density in each place."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ...errors import ModelError, quote, quote_some
 from ...model import Domain, Places, limits
-from ...model.samples import Fit, effective_size, fit_sample, reach_of
+from ...model.samples import Fit, Sample, effective_size, fit_sample, reach_of
 from .place_column import split_by_place
 from .reading import Reading, read_answers
 from .sheet import Sheet
@@ -19,10 +19,16 @@ def fit_by_place(
     sheet: Sheet, reading: Reading, column: str, places: Places, domain: Domain,
     smoothing: float = 1.0, left_out: Collection[str] = (),
 ) -> Fit:  # fmt: skip
-    """The fit of all answers, with each place's density in `by_place`. `column` names the places.
+    """`fit_places` of a sheet, whose `column` names the places."""
+    whole, samples, _ = read_by_place(sheet, reading, column, places, domain, left_out)
+    return fit_places(whole, samples, domain, smoothing)
 
-    A place with too few answers gets the density of them all, and a hint says so.
-    """
+
+def read_by_place(
+    sheet: Sheet, reading: Reading, column: str, places: Places, domain: Domain,
+    left_out: Collection[str] = (),
+) -> tuple[Sample, dict[str, Sample], bool]:  # fmt: skip
+    """The answers that have a place, those of each, and whether the domain decided any reading."""
     if len(places) > limits.MAX_RESOLVED:
         raise ModelError(
             f"A survey can be split among at most {limits.MAX_RESOLVED:,} places, and the model "
@@ -33,12 +39,21 @@ def fit_by_place(
         reading = replace(reading, column=others.pop())
     answers = read_answers(sheet, reading, domain)
     whole, samples = split_by_place(sheet, answers, column, places, left_out)
-    pooled = fit_sample(
-        replace(whole, title=f"{whole.title}, by {quote(column)}"), domain, smoothing
-    )
+    whole = replace(whole, title=f"{whole.title}, by {quote(column)}")
+    return whole, dict(zip(places.names, samples, strict=True)), answers.by_domain
+
+
+def fit_places(
+    whole: Sample, samples: Mapping[str, Sample], domain: Domain, smoothing: float
+) -> Fit:
+    """The fit of all answers, with each place's density in `by_place`.
+
+    A place with too few answers gets the density of them all, and a hint says so.
+    """
+    pooled = fit_sample(whole, domain, smoothing)
     stand_in = replace(pooled.table, note="Too few answers: this is the density of all places.")
     (low, high), tables = reach_of(domain), {}
-    for name, sample in zip(places.names, samples, strict=True):
+    for name, sample in samples.items():
         inside = sample.only(np.flatnonzero((low <= sample.values) & (sample.values <= high)))
         rows = len(inside.values)
         few = rows < FEWEST and (

@@ -158,10 +158,19 @@ def _mended(shape: Any, name: str) -> Any:
     )
 
 
+def _rows(features: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [({"id": own["id"]} if "id" in own else {}) | _properties(own) for own in features]
+
+
+def map_properties(content: bytes) -> list[str]:
+    """The properties of a map's features, any of which may name them."""
+    return list(dict.fromkeys(key for row in _rows(_features(_document(content))) for key in row))
+
+
 def read_features(content: bytes, name: str | None) -> Features:
     """A map's features, named by the property `name`. A feature's own id counts as a property."""
     features = _features(_document(content))
-    rows = [({"id": own["id"]} if "id" in own else {}) | _properties(own) for own in features]
+    rows = _rows(features)
     key = _name_property(rows, name)
     numbers: dict[str, int] = {}
     shapes, shapeless = [], []
