@@ -35,6 +35,17 @@ class Meeting(NamedTuple):
     partner: int | None
     target: int
     effect: str = "move"
+    reaches_out: bool = False  # to partners in the linked places
+    travels: bool = False
+
+    @property
+    def signs(self) -> str:
+        return _SIGNS[self.effect] + "↔" * self.reaches_out + "→" * self.travels
+
+    @property
+    def remarks(self) -> list[str]:
+        said = [f"a {self.effect}"] * (self.effect != "move")
+        return said + ["across links"] * self.reaches_out + ["to a linked place"] * self.travels
 
 
 class Disc(NamedTuple):
@@ -83,7 +94,7 @@ class Diagram(NamedTuple):
 @lru_cache(maxsize=64)
 def diagram(names: tuple[str, ...], meetings: tuple[Meeting, ...]) -> Diagram:
     numbers: dict[tuple[str, int, int], list[int]] = defaultdict(list)
-    for number, (agent, partner, target, _) in enumerate(meetings, 1):
+    for number, (agent, partner, target, *_) in enumerate(meetings, 1):
         if partner is None:
             numbers["alone", agent, agent].append(number)
         else:
@@ -98,14 +109,11 @@ def diagram(names: tuple[str, ...], meetings: tuple[Meeting, ...]) -> Diagram:
     # Arrows come last, so that they are drawn on top.
     for kind, first, second in sorted(numbers, key=lambda line: line[0] == "flow"):
         own, start, end = numbers[kind, first, second], discs[first], discs[second]
-        label = ",".join(f"{k}{_SIGNS[meetings[k - 1].effect]}" for k in own[:3]) + "…" * (
-            len(own) > 3
-        )
+        label = ",".join(f"{k}{meetings[k - 1].signs}" for k in own[:3]) + "…" * (len(own) > 3)
         label = label if len(numbers) <= _MOST_LABELLED else ""
         effects = [meetings[k - 1].effect for k in own]
-        listed = (
-            f"{k}" if e == "move" else f"{k}: a {e}" for k, e in zip(own, effects, strict=True)
-        )
+        remarks = {k: " ".join(meetings[k - 1].remarks) for k in own}
+        listed = (f"{k}: {said}" if said else f"{k}" for k, said in remarks.items())
         where = f"(interaction {', '.join(listed)})."
         # Among many subsystems, a straight line would graze those that it skips.
         neighbours = abs(seats[first] - seats[second]) in (1, count - 1)

@@ -11,11 +11,13 @@ from mpcm_core import ModelError
 from ..charts import sketch
 from ..jobs.solving import Result
 from ..jobs.visit import Job
-from ..state.editor import presets, unfinished
+from ..state.editor import place_edits, presets, unfinished
 from ..state.editor.data_import import DataImport
-from ..state.editor.draft import DEFINITIONS, KINDS, Draft, key
+from ..state.editor.draft import Draft
 from ..state.editor.editing import Editing
+from ..state.editor.place_import import PURPOSES, PlaceImport
 from ..state.editor.remedies import with_domain_of
+from ..state.editor.rows import DEFINITIONS, KINDS, key
 from ..state.editor.texts import UNIT, span, text_of
 from ..state.editor.upload import PIECE, Receiver, Upload
 from ..state.notice import notice
@@ -23,6 +25,7 @@ from ..state.page_state import PageState
 from .download import file_name, send_file, tell_browser
 from .editor_data import data_context
 from .editor_form import form_context
+from .editor_places import places_context
 from .template_view import TemplateView
 
 VIEW = "model"
@@ -34,11 +37,13 @@ class Editor(Viewer):
         self._state = state
         self.editing = editing = Editing(state.workspace, state.visit, self._changed)
         self.data = DataImport(state.visit, self._changed)
+        self.place_file = file = PlaceImport(state.visit, self._changed)
         self.upload = Upload(
             state.visit.limits,
             {
                 "model": Receiver(editing.open_file, lambda why: editing.say(why, failed=True)),
                 "data": Receiver(self.data.load, self.data.refuse),
+                **{own: Receiver(partial(file.load, own), file.refuse) for own in PURPOSES},
             },
         )
         self._tab = "form"
@@ -65,6 +70,7 @@ class Editor(Viewer):
 
     def _changed(self) -> None:
         editing = self.editing
+        self.place_file.follow(editing.draft)
         if self._wants_file and not editing.reading_text:
             self._wants_file = False
             send_file(file_name(editing.now.model.title, ".toml"), editing.file)
@@ -79,6 +85,7 @@ class Editor(Viewer):
 
     def _input(self, name: str, value: Any) -> None:
         self.editing.follow()
+        self.place_file.follow(self.editing.draft)
         try:
             match name, value:
                 case "upload", _:
@@ -119,6 +126,10 @@ class Editor(Viewer):
             self._remedy(value)
         elif kind == "data":
             self._act_on_data(name, value)
+        elif kind == "file":
+            self._act_on_file(name, value)
+        elif kind in ("place", "link") and (row_id == "add" or field == "remove"):
+            self._act_on_places(kind, row_id)
         elif kind in KINDS and row_id == "add":
             self._add(kind)
         elif row := editing.draft.row(kind, row_id):
@@ -131,10 +142,13 @@ class Editor(Viewer):
 
     def _add(self, kind: str) -> None:
         draft = self.editing.draft
+        if kind == "values" and not draft.geography:
+            return
         grow: dict[str, Callable[[], Draft]] = {
             "subsystems": draft.with_subsystem,
             "interactions": draft.with_interaction,
             "parameters": draft.with_parameter,
+            "values": partial(place_edits.with_value, draft),
             **{own: partial(draft.with_definition, own) for own in DEFINITIONS},
         }
         self.editing.change(grow[kind]())
@@ -155,18 +169,23 @@ class Editor(Viewer):
                 editing.remove(kind, row.id)
                 self._ask_focus(f"{kind}.add")
             case "subsystems", "data":
-                self.data.open(row, review.domains.get(row.id), len(draft.subsystems) - 1)
+                self.data.open(
+                    row, review.domains.get(row.id), len(draft.subsystems) - 1, draft.geography
+                )
             case "subsystems", "everywhere" if row.id in review.domains:
                 editing.change(with_domain_of(draft, row, *draft.subsystems))
                 self._ask_focus(key(kind, row, "high"))
             case "subsystems", "shape":
                 if value == "formula":
-                    editing.change(draft.with_row(kind, row, table=None))
+                    editing.change(draft.with_row(kind, row, table=None, by_place=None))
                 elif shape := presets.densities(review.domains.get(row.id, UNIT)).get(value):
                     editing.change(presets.with_density(draft, row, shape.formula))
             case "interactions", "rule":
                 if rule := presets.rules(row, review.domains).get(value):
                     editing.change(presets.with_rule(draft, row, rule.formula))
+            case "values", "form":
+                now = review.columns[row.symbol].tolist() if row.symbol in review.columns else None
+                editing.change(place_edits.given_as(draft, row, value, now))
             case "parameters", "slider" if row.id in review.parameters:
                 # Ends that follow from the value would run away from the pointer.
                 low, high = map(text_of, review.parameters[row.id].range)
@@ -174,6 +193,27 @@ class Editor(Viewer):
                 editing.change(pinned.typed(key(kind, row, "value"), value))
             case _:
                 editing.type(key(kind, row, field), value)
+
+    def _act_on_places(self, kind: str, row_id: str) -> None:
+        """Add a place or a link, or else remove the one with that id."""
+        editing, draft = self.editing, self.editing.draft
+        if row_id != "add":
+            editing.change(place_edits.with_geography(draft, draft.geography.without(kind, row_id)))
+            return self._ask_focus(f"{kind}.add")
+        editing.change(place_edits.added(draft, kind))
+        for row in getattr(editing.draft.geography, f"{kind}s")[-1:]:
+            self._ask_focus(key(kind, row, "name" if kind == "place" else "first"))
+
+    def _act_on_file(self, name: str, value: str) -> None:
+        file = self.place_file
+        if name not in ("file.use", "file.close"):
+            return file.choose(name, value)
+        if name == "file.use":
+            if (draft := file.use(self.editing.draft)) is None:
+                return
+            self.editing.change(draft)
+        file.close()
+        self._ask_focus("places.source")
 
     def _act_on_data(self, name: str, value: str) -> None:
         data = self.data
@@ -218,6 +258,7 @@ class Editor(Viewer):
             "piece": PIECE,
             "most_megabytes": self._state.visit.limits.upload,
             **data_context(self.data, self.editing.draft),
+            **places_context(self.editing.review, self.place_file),
             "span": span,
         }
 

@@ -4,6 +4,8 @@ from collections import defaultdict
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from mpcm_core import ModelError, Parameter, Subsystem
 from mpcm_core.formula import to_latex
 
@@ -12,9 +14,9 @@ from ..charts.sketch import sparkline
 from ..state import families, shapes
 from ..state.control import Control
 from ..state.editor import presets
-from ..state.editor.draft import InteractionRow, ParameterRow, SubsystemRow
 from ..state.editor.editing import Editing
 from ..state.editor.review import Review
+from ..state.editor.rows import InteractionRow, ParameterRow, SubsystemRow
 
 
 def form_context(editing: Editing) -> dict[str, Any]:
@@ -25,7 +27,14 @@ def form_context(editing: Editing) -> dict[str, Any]:
     names = {row.id: row.name.strip() or "(no name)" for row in draft.subsystems}
     at = {own: position for position, own in enumerate(names)}
     meetings = [
-        Meeting(at[row.agent], at.get(row.partner), at[row.members[2]], row.effect)
+        Meeting(
+            at[row.agent],
+            at.get(row.partner),
+            at[row.members[2]],
+            row.effect,
+            row.reaches_out,
+            row.travels,
+        )
         for row in draft.interactions
     ]
     used = draft.mentions()
@@ -49,6 +58,7 @@ def form_context(editing: Editing) -> dict[str, Any]:
             for kind, rows, sign in (
                 ("noise", draft.noise, r"\sim"),
                 ("quantities", draft.quantities, "="),
+                ("values", draft.values, "="),
             )
         },
         "diagram": diagram(tuple(names.values()), tuple(meetings)),
@@ -82,17 +92,29 @@ def _subsystem(row: SubsystemRow, review: Review) -> dict[str, Any]:
         shape = shapes.recognise(Subsystem(row.name, row.initial), domain)
         chosen = shape.kind if shape else chosen
     relation = r"\propto" if row.mass.strip() else "="
+    names = review.places.names if review.places and row.by_place else ()
+    own = sum(name in (row.by_place or ()) for name in names)
+    given = bool(row.table or 0 < own == len(names))
+    masses = (
+        review.by_place[row.id].masses
+        if row.id in review.by_place
+        else [density.mass]
+        if density
+        else []
+    )
     return {
         "row": row,
+        "given": given,
+        "own": (own, len(names)),
         "shapes": {
-            **({"data": "From data"} if row.table else {}),
-            **({"formula": "Formula"} if row.table or chosen == "formula" else {}),
-            **{name: own.label for name, own in options.items()},
+            **({"data": "By place" if own else "From data"} if row.table or own else {}),
+            **({"formula": "Formula"} if row.table or own or chosen == "formula" else {}),
+            **{name: each.label for name, each in options.items()},
         },
-        "shape": "data" if row.table else chosen,
-        "tex": [] if row.table else _equation(f"f(0, u) {relation}", row.initial),
+        "shape": "data" if row.table or own else chosen,
+        "tex": [] if given else _equation(f"f(0, u) {relation}", row.initial),
         "sparkline": sparkline(density, domain) if density and domain else "",
-        "mass": f"{density.mass:.4g}" if density else "",
+        "mass": "" if not len(masses) else "Varies" if np.ptp(masses) else f"{masses[0]:.4g}",
     }
 
 
@@ -112,6 +134,8 @@ def _interaction(index: int, row: InteractionRow, review: Review) -> dict[str, A
         "rule": chosen,
         "tex": tex * row.uses("phi"),
         "rate_tex": _equation(r"\eta =", row.rate),
+        "preference_tex": _equation(r"\text{preference} =", row.preference)
+        * row.uses("preference"),
     }
 
 

@@ -38,7 +38,7 @@ from .start import first_landings
 from .structure import check_count, parameter_name
 from .structure import parameters as checked_parameters
 from .structure import subsystems as checked_subsystems
-from .toml_text import check_size, read_toml
+from .toml_text import check_size, read_toml, write_toml
 from .vocabulary import Vocabulary, needed_by
 
 __all__ = [
@@ -108,4 +108,5 @@ __all__ = [
     "resolve",
     "rule_warnings",
     "to_utf8",
+    "write_toml",
 ]

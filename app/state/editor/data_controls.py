@@ -14,7 +14,7 @@ from .texts import read_number, text_of
 
 _KINDS = {"samples": "Samples, or counts of them", "table": "States and densities"}
 # The keys that a file may ask about with a choice: the label, and the answers.
-_CHOICES = {
+ANSWERS = {
     "decimal": (
         "Decimal mark",
         {".": "Point: 1,234 is over a thousand", ",": "Comma: 1,234 is just over 1"},
@@ -64,9 +64,12 @@ def for_another_column(chosen: Selection, column: str | None) -> Selection:
 
 
 def reading_controls(
-    chosen: Selection, contents: Contents, asked: Collection[str]
+    chosen: Selection, contents: Contents, asked: Collection[str], by_place: bool = False
 ) -> list[Control]:
-    """`asked` are the keys that the file has raised a question about."""
+    """`asked` are the keys that the file has raised a question about.
+
+    With `by_place`, the rows can be split among the model's places.
+    """
     reading, controls = chosen.reading, []
 
     def add(
@@ -126,7 +129,7 @@ def reading_controls(
         setting("weights"),
         options=weights,
     )
-    for key, (label, options) in _CHOICES.items():
+    for key, (label, options) in ANSWERS.items():
         if key in asked:
             add(
                 key, "select", label, getattr(reading, key), setting(key), options=_CHOOSE | options
@@ -173,12 +176,22 @@ def reading_controls(
             setting("where", lambda own: {chosen.filter: [own]} if own else {}),
             options={"": "Any answer"} | contents.answers,
         )
+    if by_place:
+        add(
+            "place",
+            "select",
+            "Places",
+            chosen.place,
+            lambda name: replace(chosen, place=name, split=""),
+            options={"": "The same density in all"} | contents.columns,
+            hint="The column that says which place each row is from",
+        )
     add(
         "split",
         "select",
         "Split by",
         chosen.split,
-        lambda name: replace(chosen, split=name),
+        lambda name: replace(chosen, split=name, place="" if name else chosen.place),
         options={"": "No split"} | contents.columns,
         hint="One subsystem for each group",
     )

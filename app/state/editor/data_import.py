@@ -7,7 +7,7 @@ from typing import Any
 from mpcm_core import ModelError, Table
 from mpcm_core.errors import quote
 from mpcm_core.io.data import Question
-from mpcm_core.model import Domain, checked_domain, fields
+from mpcm_core.model import Definitions, Domain, checked_domain, fields
 
 from ...jobs.visit import Job, Visit
 from ..control import Control, Fault
@@ -15,7 +15,9 @@ from ..notice import explain
 from . import data_jobs
 from .data_controls import as_fault, codes_text, for_another_column, reading_controls
 from .data_jobs import Contents, Loaded, Preview, Selection
-from .draft import Draft, SubsystemRow
+from .draft import Draft
+from .geography import Geography
+from .rows import SubsystemRow
 from .splitting import split
 from .texts import UNIT, is_infinite, read_number, text_of
 
@@ -44,6 +46,7 @@ class DataImport:
         self._asked: set[str] = set()
         self._opened: tuple[float | None, ...] = UNIT  # the ends that the subsystem has
         self._room = 1  # for the groups of a split
+        self._geography = Geography()
         self._job: Job | None = None
 
     @property
@@ -69,12 +72,21 @@ class DataImport:
             hints.append("A density of so few rows shows roughly where each of them lies.")
         return hints
 
-    def open(self, row: SubsystemRow, domain: Domain | None, others: int = 0) -> None:
+    def open(
+        self,
+        row: SubsystemRow,
+        domain: Domain | None,
+        others: int = 0,
+        geography: Geography | None = None,
+    ) -> None:
         """Begin for a subsystem, with its domain if that is valid, beside so many `others`."""
         self.row, self.domain, self.problem = row, domain or UNIT, ""
         self._opened = domain or (None, None)
         self._room = max(self._visit.limits.subsystems - others, 1)
-        self.selection = replace(self.selection, split="")
+        self._geography = geography or Geography()
+        self.selection = replace(
+            self.selection, split="", place=self.selection.place if geography else None
+        )
         if row.name.strip().casefold() in map(str.casefold, self.contents.columns):
             self.selection, self._asked = for_another_column(self.selection, None), set()
         if self._content:
@@ -95,7 +107,9 @@ class DataImport:
 
     def controls(self) -> list[Control]:
         """Those for what to read, and then those for the fit."""
-        controls = reading_controls(self.selection, self.contents, self._asked)
+        controls = reading_controls(
+            self.selection, self.contents, self._asked, bool(self._geography)
+        )
         if not self.contents.columns:
             return controls
 
@@ -170,7 +184,11 @@ class DataImport:
         ends = zip(("low", "high"), self._opened, self.preview.domain, strict=True)
         moved = {name: text_of(new) for name, old, new in ends if new != old}
         table = credited(self.preview.fit.table)
-        draft = draft.with_row("subsystems", row, table=table, mass=mass, **moved)
+        each = {at: credited(own) for at, own in (self.preview.fit.by_place or {}).items()}
+        by_place = Definitions(each) if each else None
+        draft = draft.with_row(
+            "subsystems", row, table=table, by_place=by_place, mass=mass, **moved
+        )
         groups = [
             (self.group_name(group.name), group.share, credited(group.fit.table))
             for group in self.preview.groups
@@ -198,7 +216,8 @@ class DataImport:
         assert self.row
         self._loaded = None
         choices = self.selection, self.row.name.strip(), self.domain, self._room
-        self._start("Reading", data_jobs.read, self._content, *choices)
+        where = self._geography.base, self._geography.left_out
+        self._start("Reading", data_jobs.read, self._content, *choices, *where)
 
     def _fit(self, moved: bool = False) -> None:
         if self._loaded is None or (moved and self._loaded.by_domain):

@@ -16,8 +16,10 @@ from mpcm_core.io.data import (
     Reading,
     Sheet,
     count_column,
+    fit_places,
     fit_table,
     read_answers,
+    read_by_place,
     read_points,
     split_by,
     table_columns,
@@ -47,6 +49,7 @@ class Selection:
     reading: Reading = field(default_factory=Reading)
     filter: str = ""  # the column that `reading.where` is about, once an answer is chosen
     split: str = ""
+    place: str | None = None  # the column of places: empty for none, and None to have it guessed
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,7 @@ class Loaded(NamedTuple):
     data: Sample | Points
     groups: dict[str, Sample]
     by_domain: bool  # whether it has to be read again for another domain
+    places: dict[str, Sample] | None = None
 
 
 class Group(NamedTuple):
@@ -120,18 +124,22 @@ def guess_place_column(sheet: Sheet, places: Places) -> str | None:
     return None
 
 
-def _completed(selection: Selection, sheet: Sheet, subsystem: str) -> Selection:
+def _completed(
+    selection: Selection, sheet: Sheet, subsystem: str, places: Places | None
+) -> Selection:
     kind = selection.kind or ("table" if sheet.has("state") and sheet.has("density") else "samples")
-    first, second = selection.reading.column, selection.reading.weights
+    first, second, place = selection.reading.column, selection.reading.weights, selection.place
+    if place is None and places is not None:
+        place = guess_place_column(sheet, places)
     if kind == "table" and not (first and second):
         first, second = (sheet.numeric or sheet.names)[0], (sheet.numeric or sheet.names)[-1]
         with suppress(ModelError):
             first, second = table_columns(sheet)
     elif not first:
-        first, counts = guess_columns(sheet, subsystem)
+        first, counts = guess_columns(sheet, subsystem, [place or ""])
         second = second or counts
     reading = replace(selection.reading, column=first, weights=second)
-    return replace(selection, kind=kind, reading=reading)
+    return replace(selection, kind=kind, reading=reading, place=place)
 
 
 def _columns(sheet: Sheet) -> dict[str, str]:
@@ -168,18 +176,32 @@ def browse(
 
 
 def read(
-    content: bytes, selection: Selection, subsystem: str, domain: Domain, room: int, *, stop: Stop
+    content: bytes,
+    selection: Selection,
+    subsystem: str,
+    domain: Domain,
+    room: int,
+    places: Places | None = None,
+    left_out: Collection[str] = (),
+    *,
+    stop: Stop,
 ) -> Iterator[tuple[Contents, Selection] | Loaded]:
     """Yield what the file holds, and then the selected data.
 
-    `room` is the most groups that a split may give.
+    `room` is the most groups that a split may give. Rows of the places `left_out` are skipped.
     """
-    completed = partial(_completed, subsystem=subsystem)
+    completed = partial(_completed, subsystem=subsystem, places=places)
     sheet, selection = yield from browse(content, selection, completed)
     reading = selection.reading
     if selection.kind == "table":
         names = str(reading.column), str(reading.weights)
         yield Loaded(read_points(sheet, names, reading.decimal), {}, False)
+        return
+    if selection.place and places is not None:
+        whole, each, by_domain = read_by_place(
+            sheet, reading, selection.place, places, domain, left_out
+        )
+        yield Loaded(whole, {}, by_domain, each)
         return
     found = read_answers(sheet, reading, domain)
     groups = split_by(sheet, found, selection.split, room) if selection.split else {}
@@ -217,6 +239,9 @@ def preview(loaded: Loaded, domain: Domain, smoothing: float, *, stop: Stop) -> 
     try:
         if isinstance(data, Points):
             shown = replace(shown, fit=fit_table(data, domain))
+        elif loaded.places is not None:
+            fit = fit_places(data, loaded.places, domain, smoothing)
+            shown = replace(shown, fit=fit, bars=fit.histogram)
         else:
             fit, groups = (
                 fit_sample(data, domain, smoothing),

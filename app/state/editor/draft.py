@@ -8,128 +8,38 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from dataclasses import field as attribute
 from itertools import count
 from typing import Any
 
 from mpcm_core import Model, ModelError, Subsystem, Table
-from mpcm_core.model import (
-    EFFECTS,
-    Domain,
-    Observation,
-    checked_domain,
-    checked_subsystems,
-    parameter_name,
-)
+from mpcm_core.model import Definitions, Observation, checked_subsystems, parameter_name
 
+from .geography import Geography
+from .rows import (
+    CHOICES,
+    FORMULAS,
+    KINDS,
+    NAMED,
+    TYPED,
+    DefinitionRow,
+    InteractionRow,
+    ParameterRow,
+    SubsystemRow,
+    ValueRow,
+    fresh_ids,
+    key,
+    settled,
+)
 from .texts import (
     as_argument,
-    is_infinite,
     measured,
     mentioned,
-    read_end,
     read_number,
     substituted,
     text_of,
     with_subsystems_renamed,
 )
-
-DEFINITIONS = ("noise", "quantities")
-NAMED = ("parameters", *DEFINITIONS)  # the rows whose names formulas use
-NOUNS = {"parameters": "Parameter", "noise": "Noise", "quantities": "Quantity"}
-KINDS = ("subsystems", "interactions", *NAMED)
-FORMULAS = {
-    "subsystems": ("low", "high", "initial", "mass"),
-    "interactions": ("phi", "partner_phi", "rate"),
-    **dict.fromkeys(DEFINITIONS, ("formula",)),
-}
-_TYPED = {
-    "subsystems": ("name", "label", "ends", *FORMULAS["subsystems"]),
-    "interactions": ("agent", "partner", "target", "effect", *FORMULAS["interactions"]),
-    "parameters": ("name", "value", "low", "high"),
-    **dict.fromkeys(DEFINITIONS, ("name", "formula")),
-}
-CHOICES = {"ends": ("apart", "joined"), "effect": EFFECTS}
-
-
-@dataclass(frozen=True)
-class SubsystemRow:
-    id: str
-    name: str
-    low: str = "0"
-    high: str = "1"
-    initial: str = "1"
-    mass: str = "1"
-    table: Table | None = None  # from data; it stands in for `initial`
-    label: str = ""
-    ends: str = "apart"  # "joined" on a circle
-    symbol: str = ""  # what quantities call it: the last name that it could take
-
-    @property
-    def is_endless(self) -> bool:
-        return is_infinite(self.low) or is_infinite(self.high)
-
-    def typed_ends(self) -> tuple[str | float, str | float]:
-        return read_end(self.low, "The lower end"), read_end(self.high, "The upper end")
-
-    def domain(self, values: Mapping[str, float]) -> Domain:
-        return checked_domain(self.typed_ends(), "The domain", (), values, self.ends == "joined")
-
-    def uses(self, field: str) -> bool:
-        return field != "initial" or self.table is None
-
-
-@dataclass(frozen=True)
-class InteractionRow:
-    """`agent`, `partner` and `target` are ids of subsystems. The last two may be empty."""
-
-    id: str
-    agent: str
-    partner: str = ""
-    target: str = ""
-    phi: str = "x"
-    rate: str = "1"
-    partner_phi: str = ""
-    effect: str = "move"
-
-    def uses(self, field: str) -> bool:
-        """Whether a field counts. One that does not keeps its text, in case it counts again."""
-        if field == "partner_phi":
-            return bool(self.partner and self.partner_phi.strip())
-        return field not in ("phi", "target") or self.effect != "death"
-
-    @property
-    def members(self) -> tuple[str, str, str]:
-        """The subsystems of x, of y (the agent's own, if there is no partner) and of phi."""
-        target = self.target if self.uses("target") else ""
-        return self.agent, self.partner or self.agent, target or self.agent
-
-
-@dataclass(frozen=True)
-class ParameterRow:
-    id: str
-    name: str
-    symbol: str  # what formulas call it: the last name that it could take
-    value: str = "0.5"
-    low: str = "0"
-    high: str = "1"
-
-
-@dataclass(frozen=True)
-class DefinitionRow:
-    """A noise or a quantity."""
-
-    id: str
-    name: str
-    symbol: str  # as for a parameter
-    formula: str
-
-    def uses(self, field: str) -> bool:
-        return True
-
-
-def key(kind: str, row: Any, field: str) -> str:
-    """The name of a field in the form."""
-    return f"{kind}.{row.id}.{field}"
 
 
 @dataclass(frozen=True)
@@ -142,6 +52,8 @@ class Draft:
     noise: tuple[DefinitionRow, ...] = ()
     quantities: tuple[DefinitionRow, ...] = ()
     observations: tuple[Observation, ...] = ()  # which have no fields in the form
+    geography: Geography = attribute(default_factory=Geography, repr=False)
+    values: tuple[ValueRow, ...] = attribute(default=(), repr=False)
 
     @staticmethod
     def of(model: Model, like: "Draft | None" = None) -> "Draft":
@@ -154,12 +66,13 @@ class Draft:
                 part.name,
                 text_of(part.domain[0]),
                 text_of(part.domain[1]),
-                "1" if isinstance(part.initial, Table) else text_of(part.initial),
+                "1" if isinstance(part.initial, Table | Mapping) else text_of(part.initial),
                 text_of(part.mass),
                 part.initial if isinstance(part.initial, Table) else None,
                 part.label,
                 "joined" if part.periodic else "apart",
                 part.name,
+                part.initial if isinstance(part.initial, Mapping) else None,
             )
             for part in model.subsystems
         )
@@ -173,6 +86,9 @@ class Draft:
                 text_of(part.rate),
                 text_of(part.partner_phi),
                 part.effect,
+                part.partner_from,
+                part.to,
+                text_of(part.preference),
             )
             for part, own in zip(model.interactions, _ids(like.interactions), strict=False)
         )
@@ -194,7 +110,22 @@ class Draft:
             for rows, texts in ((like.noise, model.noise), (like.quantities, model.quantities))
         )
         rows = subsystems, interactions, parameters, noise, quantities
-        return Draft(model.title, model.description, *rows, model.observations)
+        draft = Draft(model.title, model.description, *rows, model.observations)
+        if model.places is None:
+            return draft
+        draft = replace(draft, geography=Geography.of(model.places))
+        return draft.with_values(model.places.values, like.values)
+
+    def with_values(self, entries: Mapping[str, Any], like: tuple[ValueRow, ...] = ()) -> "Draft":
+        """With more values of the places. Each takes the row of one that has its name."""
+        rows = {row.symbol: row for row in self.values}
+        for name, own in _ids_by_symbol(like or self.values, entries).items():
+            row, entry = ValueRow(own, name, name), entries[name]
+            is_list = isinstance(entry, tuple)
+            rows[name] = (
+                replace(row, numbers=entry) if is_list else replace(row, formula=text_of(entry))
+            )
+        return replace(self, values=tuple(rows.values()))
 
     def row(self, kind: str, row_id: str) -> Any:
         """The row, or None if it has been removed."""
@@ -212,7 +143,7 @@ class Draft:
         if name == "description":
             return replace(self, description=text)
         kind, row_id, field = [*name.split("."), "", ""][:3]
-        if (row := self.row(kind, row_id)) is None or field not in _TYPED[kind]:
+        if (row := self.row(kind, row_id)) is None or field not in TYPED[kind]:
             return self
         if text not in CHOICES.get(field, [text]):
             return self
@@ -232,7 +163,7 @@ class Draft:
         name = next(n for k in count(len(self.subsystems) + 1) if (n := f"group {k}") not in names)
         initial = "exp(-u^2)" if last.is_endless else "1"
         row = SubsystemRow(
-            next(_fresh(self.subsystems)),
+            next(fresh_ids(self.subsystems)),
             name,
             last.low,
             last.high,
@@ -246,7 +177,7 @@ class Draft:
         """One more interaction, which moves nobody yet, for a subsystem that has none."""
         busy = Counter(row.agent for row in self.interactions)
         agent = min(self.subsystems, key=lambda row: busy[row.id]).id
-        row = InteractionRow(next(_fresh(self.interactions)), agent, agent)
+        row = InteractionRow(next(fresh_ids(self.interactions)), agent, agent)
         return replace(self, interactions=(*self.interactions, row))
 
     def with_parameter(self, name: str = "", value: str = "0.5") -> "Draft":
@@ -255,7 +186,7 @@ class Draft:
         if name in taken:
             return self
         name = name or next(f"k{k}" for k in count(1) if f"k{k}" not in taken)
-        row = ParameterRow(next(_fresh(self.parameters)), name, name, value)
+        row = ParameterRow(next(fresh_ids(self.parameters)), name, name, value)
         return replace(self, parameters=(*self.parameters, row))
 
     def with_definition(self, kind: str, name: str = "") -> "Draft":
@@ -265,13 +196,14 @@ class Draft:
             stem, formula = "level", f"mean({as_argument(self.subsystems[0].symbol)})"
         free = (f"{stem}{k}" if k > 1 else stem for k in count(1))
         name = name or next(each for each in free if each not in self.symbols)
-        row = DefinitionRow(next(_fresh(getattr(self, kind))), name, name, formula)
+        row = DefinitionRow(next(fresh_ids(getattr(self, kind))), name, name, formula)
         return self._with_rows(kind, (*getattr(self, kind), row))
 
     @property
     def symbols(self) -> set[str]:
         """The names that the draft gives to its formulas."""
-        return {row.symbol for kind in NAMED for row in getattr(self, kind)}
+        named = {row.symbol for kind in NAMED for row in getattr(self, kind)}
+        return named | set(self.geography.coordinates)
 
     def without(self, kind: str, row_id: str) -> "Draft":
         """The draft without a row.
@@ -302,14 +234,20 @@ class Draft:
 
     def mentions(self) -> set[str]:
         observed = (own.get("quantity", "") for own in self.observations)
-        texts = *(text for _, text in self.formulas()), *observed
+        placed = (own for row in self.subsystems for own in (row.by_place or {}).values())
+        texts = {text for _, text in self.formulas()} | {*observed}
+        texts |= {own for own in placed if isinstance(own, str)}
         return {name for text in texts for name in mentioned(text)}
 
     def merged(self, before: "Draft", after: "Draft") -> "Draft":
         """This draft, with the changes that were made elsewhere from `before` to `after`."""
-        draft = self
+        draft, moved = self, before.geography != after.geography
+        # Numbers for one list of places cannot go onto another.
+        moved |= before.values != after.values and self.geography.names != after.geography.names
+        if moved:
+            draft = replace(self, geography=after.geography, values=after.values)
         for kind in KINDS:
-            for old in getattr(before, kind):
+            for old in getattr(before, kind) if kind != "values" or not moved else ():
                 if (new := after.row(kind, old.id)) is None:
                     draft = draft.without(kind, old.id)
                 else:
@@ -319,6 +257,10 @@ class Draft:
         for new in after.parameters:
             if not before.row("parameters", new.id):
                 draft = draft.with_parameter(new.symbol, new.value)
+        for row in () if moved else after.values:
+            if not before.row("values", row.id) and row.symbol not in draft.symbols:
+                added = replace(row, id=next(fresh_ids(draft.values)))
+                draft = replace(draft, values=(*draft.values, added))
         return draft if before.observations == after.observations else draft._observing_as(after)
 
     def _observing_as(self, other: "Draft") -> "Draft":
@@ -352,26 +294,27 @@ class Draft:
         rewritten: Callable[[str, Mapping[str, str]], str],
     ) -> "Draft":
         rows = [row for kind in kinds for row in getattr(self, kind)]
-        wanted = {row.symbol: row.symbol for row in rows}
-        for row in rows:
-            with suppress(ModelError):
-                wanted[row.symbol] = checked(row.name.strip())
-        # All at once, so that two rows can swap names.
-        while clashes := [
-            old for old, new in wanted.items() if old != new and [*wanted.values()].count(new) > 1
-        ]:
-            wanted |= {old: old for old in clashes}
-        if not (moves := {old: new for old, new in wanted.items() if old != new}):
+        if not (moves := settled({row.symbol: row.name for row in rows}, checked)):
             return self
         observed = (_followed(each, kinds, moves, rewritten) for each in self.observations)
         draft = replace(self, observations=tuple(observed))
-        for kind in KINDS:
+        for kind in kinds:
             for row in getattr(self, kind):
-                texts = {
-                    name: rewritten(getattr(row, name), moves) for name in FORMULAS.get(kind, ())
-                }
-                symbol = {"symbol": wanted[row.symbol]} if kind in kinds else {}
-                draft = draft.with_row(kind, row, **texts, **symbol)
+                draft = draft.with_row(kind, row, symbol=moves.get(row.symbol, row.symbol))
+        return draft.rewritten(lambda text: rewritten(text, moves))
+
+    def rewritten(self, change: Callable[[str], str]) -> "Draft":
+        """The draft with every formula of its rows changed, whether in use or not."""
+        draft = self
+        for kind, names in FORMULAS.items():
+            for row in getattr(self, kind):
+                texts: dict[str, Any] = {name: change(getattr(row, name)) for name in names}
+                if kind == "subsystems" and row.by_place:
+                    each = row.by_place.items()
+                    texts["by_place"] = Definitions(
+                        {at: change(own) if isinstance(own, str) else own for at, own in each}
+                    )
+                draft = draft.with_row(kind, row, **texts)
         return draft
 
 
@@ -400,17 +343,13 @@ def _subsystem_name(name: str) -> str:
 
 
 def _ids_by_symbol(rows: tuple[Any, ...], names: Iterable[str]) -> dict[str, str]:
-    known, fresh = {row.symbol: row.id for row in rows}, _fresh(rows)
+    known, fresh = {row.symbol: row.id for row in rows}, fresh_ids(rows)
     return {name: known.get(name) or next(fresh) for name in names}
-
-
-def _fresh(rows: Iterable[Any]) -> Iterator[str]:
-    return map(str, count(max((int(row.id) for row in rows), default=0) + 1))
 
 
 def _ids(rows: tuple[Any, ...]) -> Iterator[str]:
     yield from (row.id for row in rows)
-    yield from _fresh(rows)
+    yield from fresh_ids(rows)
 
 
 def _stretched(row: ParameterRow, text: str) -> dict[str, str]:

@@ -6,17 +6,20 @@ from typing import Any
 
 from mpcm_core import Model, ModelError, Run, Subsystem
 from mpcm_core.errors import Stop, quote
-from mpcm_core.model import check_count, check_size
+from mpcm_core.model import PLACE_FILES, check_count, check_size, limits
 
 from ...jobs.scheduler import Work
 from ...jobs.visit import Job, Visit
 from .. import files, links
 from ..notice import explain
 from ..workspace import SETTINGS, Workspace
-from .draft import NAMED, Draft
+from . import place_edits
+from .draft import Draft
+from .folding import folded, unfolded
 from .history import History
 from .remedies import Remedy, remedies
 from .review import Review
+from .rows import DEFINITIONS
 
 # Past every field's own limit, so that too long a text is refused rather than cut.
 LONGEST_FIELD = 20_000
@@ -41,8 +44,8 @@ class Step:
         return Step(draft, draft, model, example)
 
 
-def read_model(content: str | bytes, *, stop: Stop) -> Iterator[Model]:
-    yield Model.from_toml(content)
+def read_model(text: str, source: Model, *, stop: Stop) -> Iterator[Model]:
+    yield unfolded(text, source)
 
 
 def blank_model() -> Model:
@@ -54,6 +57,18 @@ def blank_model() -> Model:
 def _about_files(model: Model) -> str:
     names = dict.fromkeys(quote(own.file) for own in model.observations if own.file)
     return f" The Fit view asks for its data: {', '.join(names)}." if names else ""
+
+
+def _refusal(error: Exception) -> str:
+    """Why a file or a text is no model, with what can be done about that on this page."""
+    match error:
+        case ModelError(place=("places", key)) if key in PLACE_FILES:
+            return (
+                f"Its [places] names a file as {key}, and the server opens no paths. Run `mpcm "
+                "check MODEL --out packed.toml` beside that file, and open packed.toml here. Or "
+                "upload the file under Places in the form."
+            )
+    return explain(error)
 
 
 class Editing:
@@ -73,6 +88,7 @@ class Editing:
         self._text_run: Run | None = None
         self._review: Review | None = None
         self._remedies: list[Remedy] = []
+        self._written: tuple[Model, Run, str] | None = None
 
     @property
     def draft(self) -> Draft:
@@ -109,7 +125,10 @@ class Editing:
         typed = self.now.text
         if typed is not None and (self.now.text_fault or self._text_run == self.run):
             return typed
-        return self.file
+        model, run = self.now.model, self.run
+        if self._written is None or self._written[0] is not model or self._written[1] != run:
+            self._written = model, run, folded(replace(model, run=run))
+        return self._written[2]
 
     @property
     def text_fault(self) -> str:
@@ -127,7 +146,9 @@ class Editing:
         if name == "text":
             self._type_text(text)
         else:
-            self.change(self.draft.typed(name, text[:LONGEST_FIELD]), typing_in=name)
+            is_place = name.partition(".")[0] in place_edits.PLACE_FIELDS
+            typed = place_edits.typed if is_place else Draft.typed
+            self.change(typed(self.draft, name, text[:LONGEST_FIELD]), typing_in=name)
         if finished:
             self.history.end_typing()
 
@@ -140,8 +161,10 @@ class Editing:
             raise ModelError(f"This server's limit is {most} subsystems (--max-subsystems).")
         check_count(len(draft.subsystems), "subsystem")
         check_count(len(draft.interactions), "interaction")
-        for kind in NAMED:
+        for kind in ("parameters", *DEFINITIONS):
             check_count(len(getattr(draft, kind)), kind)
+        if len(draft.values) > limits.MAX_PLACE_VALUES:
+            raise ModelError(f"Places can have at most {limits.MAX_PLACE_VALUES} values.")
         self.history.record(self.now, typing_in)
         self.now = replace(self._without_stale_text(), draft=draft)
         self.say()
@@ -180,11 +203,11 @@ class Editing:
             self.say(opened + _about_files(found["model"]))
 
         def refuse(error: Exception) -> None:
-            self.say(f"{quote(name)} was not opened. {explain(error)}", failed=True)
+            self.say(f"{quote(name)} was not opened. {_refusal(error)}", failed=True)
 
         opened = f"Opened {quote(name)}. Undo brings the last model back."
         self.say(f"Reading {quote(name)}…")
-        self._read(files.reading, content, accept, refuse)
+        self._read(files.reading, (content,), accept, refuse)
 
     def discard(self) -> None:
         """Go back to the last draft without a fault. This too can be undone."""
@@ -291,14 +314,14 @@ class Editing:
             self._text_run = self.run
 
         def refuse(error: Exception) -> None:
-            self.now = replace(self.now, text_fault=explain(error))
+            self.now = replace(self.now, text_fault=_refusal(error))
 
-        self._read(read_model, asked.text or "", accept, refuse)
+        self._read(read_model, (asked.text or "", asked.model), accept, refuse)
 
     def _read(
         self,
         work: Work,
-        content: str | bytes,
+        arguments: tuple[Any, ...],
         accept: Callable[[Any], None],
         refuse: Callable[[Exception], None],
     ) -> None:
@@ -315,7 +338,7 @@ class Editing:
             self._changed()
 
         self._cancel()
-        self._reading = self._visit.submit(work, content, on_item=arrived, on_error=failed)
+        self._reading = self._visit.submit(work, *arguments, on_item=arrived, on_error=failed)
 
     def _cancel(self) -> None:
         if self._reading:

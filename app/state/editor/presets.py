@@ -8,7 +8,8 @@ from typing import NamedTuple
 from mpcm_core.model import Domain
 
 from .. import families, shapes
-from .draft import Draft, InteractionRow, SubsystemRow
+from .draft import Draft
+from .rows import InteractionRow, SubsystemRow
 from .texts import from_unit, mentioned, substituted, to_unit
 
 _VALUES = {"gamma": "0.4", "a": "0.5", "mu": "0.3", "sigma": "0.1"}
@@ -121,4 +122,4 @@ def with_density(draft: Draft, row: SubsystemRow, initial: str) -> Draft:
     """The draft with one of `densities`. Nothing can be scaled to a mass, so that goes with it."""
     was_empty = row.initial.strip() == "0" or row.mass.strip() == "0"
     mass = "" if initial == "0" else "1" if was_empty else row.mass
-    return draft.with_row("subsystems", row, initial=initial, mass=mass, table=None)
+    return draft.with_row("subsystems", row, initial=initial, mass=mass, table=None, by_place=None)

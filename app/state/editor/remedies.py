@@ -18,9 +18,11 @@ from mpcm_core.model import (
 )
 from mpcm_core.results import percent
 
-from .draft import Draft, InteractionRow, SubsystemRow, key
+from .draft import Draft
+from .place_edits import with_value
 from .presets import rescaled
 from .review import Review
+from .rows import InteractionRow, SubsystemRow, key
 from .splitting import scaled
 from .texts import UNIT, is_infinite, mentioned, read_formula, span, substituted, text_of, to_unit
 
@@ -39,7 +41,7 @@ class Remedy(NamedTuple):
 def remedies(review: Review) -> list[Remedy]:
     found = [*_missing_parameters(review), *_head_counts(review)]
     for subsystem in review.draft.subsystems:
-        if subsystem.id in review.domains:
+        if subsystem.id in review.domains and not subsystem.by_place:
             found += _misplaced_density(review, subsystem)
     for row in review.draft.interactions:
         for name in ("phi", "partner_phi"):
@@ -63,6 +65,11 @@ def with_domain_of(draft: Draft, source: SubsystemRow, *rows: SubsystemRow) -> D
     return draft
 
 
+def _takes_values(field: str) -> bool:
+    """A value can use only those above it, and a new one comes last."""
+    return not field.startswith(("noise", "values")) and not field.endswith(("low", "high"))
+
+
 def _missing_parameters(review: Review) -> Iterator[Remedy]:
     draft = review.draft
     known = draft.symbols
@@ -79,6 +86,12 @@ def _missing_parameters(review: Review) -> Iterator[Remedy]:
                 missing += [parameter_name(name)] * (name not in known)
         for name in missing[:_MOST_NAMES]:
             yield Remedy(field, f"Add parameter {name}", draft.with_parameter(name))
+            if (
+                draft.geography
+                and _takes_values(field)
+                and len(draft.values) < limits.MAX_PLACE_VALUES
+            ):
+                yield Remedy(field, f"Add place value {name}", with_value(draft, name))
             if field.endswith("phi") and len(draft.noise) < limits.MAX_DEFINITIONS:
                 yield Remedy(field, f"Add noise {name}", draft.with_definition("noise", name))
 
@@ -86,10 +99,17 @@ def _missing_parameters(review: Review) -> Iterator[Remedy]:
 def _head_counts(review: Review) -> Iterator[Remedy]:
     if review.model is None or not (reason := head_count_notice(review.model)):
         return
-    draft = review.draft
+    draft, places = review.draft, len(review.places or [None])
     for row in draft.subsystems:
-        mass = row.mass.strip() or text_of(review.densities[row.id].mass)
-        draft = draft.with_row("subsystems", row, mass=scaled(mass, 1 / review.model.total_mass))
+        masses = (
+            review.by_place[row.id].masses if review.places else [review.densities[row.id].mass]
+        )
+        if not row.mass.strip() and np.ptp(masses):
+            return  # No one number in the field could keep the places' proportions.
+        mass = row.mass.strip() or text_of(masses[0])
+        draft = draft.with_row(
+            "subsystems", row, mass=scaled(mass, places / review.model.total_mass)
+        )
     largest = max(draft.subsystems, key=lambda row: review.densities[row.id].mass)
     yield Remedy(key("subsystems", largest, "mass"), "Turn the masses into shares", draft, reason)
 

@@ -5,6 +5,7 @@ again field by field.
 """
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -16,7 +17,9 @@ from mpcm_core.model import (
     Context,
     Domain,
     InitialDensity,
+    PlaceInitials,
     Vocabulary,
+    check_in_places,
     check_rule,
     checked_density,
     checked_domain,
@@ -26,23 +29,29 @@ from mpcm_core.model import (
     limits,
     make_rule,
     parameter_name,
+    place_initials,
 )
 
-from .draft import (
+from .draft import Draft
+from .place_review import PlaceReview
+from .rows import (
     DEFINITIONS,
     NOUNS,
     DefinitionRow,
-    Draft,
     InteractionRow,
     ParameterRow,
     SubsystemRow,
+    ValueRow,
     key,
 )
 from .texts import UNIT, is_infinite, mentioned, read_end, read_formula, read_number
 
 
 class Review:
-    """`model` is None unless `faults` is empty. The rest holds what could be read, by row id."""
+    """`model` is None unless `faults` is empty. The rest holds what could be read, by row id.
+
+    With places, `densities` are those of all together, and `by_place` has each one's.
+    """
 
     def __init__(self, draft: Draft, run: Run) -> None:
         self.draft, self.run = draft, run
@@ -51,6 +60,7 @@ class Review:
         self.parameters: dict[str, Parameter] = {}
         self.domains: dict[str, Domain] = {}
         self.densities: dict[str, InitialDensity] = {}
+        self.by_place: dict[str, PlaceInitials] = {}
         self._subsystems: dict[str, Subsystem] = {}
 
         with self._at("title"):
@@ -61,9 +71,11 @@ class Review:
             self._read_parameter(parameter)
         self.values = {part.name: part.value for part in self.parameters.values()}
         self._broken = {row.symbol for row in draft.parameters if row.id not in self.parameters}
+        found = PlaceReview(draft, self.values, self._broken, self._at)
+        self.places, self.columns, self._broken = found.places, found.columns, found.broken
         for subsystem in draft.subsystems:
             self._read_subsystem(subsystem)
-        for kind in DEFINITIONS:
+        for kind in (*DEFINITIONS, "values"):
             for definition in getattr(draft, kind):
                 self._read_name(kind, definition)
 
@@ -94,11 +106,14 @@ class Review:
             {row.symbol: row.formula for row in draft.noise},
             {row.symbol: row.formula for row in draft.quantities},
             draft.observations,
+            self.places,
         )
-        if any("t" in rule.rate.variables for rule in model.rules):
+        timed = (own for rule in model.rules for own in (rule.rate, rule.preference) if own)
+        if any("t" in formula.variables for formula in timed):
             model.check_until(self.run.t_end)
         self.model = model
         self.densities = dict(zip(self._subsystems, model.initials, strict=True))
+        self.by_place = dict(zip(self._subsystems, model.place_initials, strict=False))
 
     @contextmanager
     def _at(self, name: str, *known: str) -> Iterator[None]:
@@ -106,7 +121,8 @@ class Review:
         try:
             yield
         except ModelError as error:
-            message = str(error)
+            where = re.match(r'In the place (".*?"): (?=Interaction |Subsystem )', str(error))
+            message = str(error)[where.end() if where else 0 :]
             for opening in known:
                 message = message.removeprefix(f"{opening}: ")
             message = message.replace("under [noise]", "under Noise")
@@ -116,9 +132,9 @@ class Review:
                 message = "The partner's φ" + message.removeprefix("partner_phi")
             else:
                 message = message[:1].upper() + message[1:]
-            self.faults.setdefault(name, message)
+            self.faults.setdefault(name, f"In {where[1]}: {message}" if where else message)
 
-    def _read_name(self, kind: str, row: ParameterRow | DefinitionRow) -> None:
+    def _read_name(self, kind: str, row: ParameterRow | DefinitionRow | ValueRow) -> None:
         noun, name = NOUNS[kind], row.name.strip()
         with self._at(key(kind, row, "name"), f"{noun} {quote(name)}"):
             if (spelt := parameter_name(name, noun)) != row.symbol:
@@ -129,6 +145,8 @@ class Review:
                     if own is not row and spelt in (own.symbol, spell_out(own.name.strip()))
                 )
                 raise ModelError(f"Another {other} is named {quote(row.name)}. Rename one.")
+            if spelt in self.draft.geography.coordinates:
+                raise ModelError(f"A grid has the value {quote(spelt)} already. Rename this.")
 
     def _read_parameter(self, row: ParameterRow) -> None:
         self._read_name("parameters", row)
@@ -158,9 +176,11 @@ class Review:
             if key("subsystems", row, "low") not in self.faults:
                 with self._at(key("subsystems", row, "high")):
                     self.domains[row.id] = row.domain(self.values)
+        initial, own = row.table or read_formula(row.initial), row.by_place
+        names = self.places.names if self.places else ()
         self._subsystems[row.id] = Subsystem(
             name,
-            row.table or read_formula(row.initial),
+            {place: own.get(place, initial) for place in names} if own and names else initial,
             row.typed_ends() if row.id in self.domains else UNIT,
             read_formula(row.mass) if row.mass.strip() else None,
             row.label,
@@ -176,11 +196,19 @@ class Review:
             names.get(row.target) if row.uses("target") else None,
             read_formula(row.partner_phi) if row.uses("partner_phi") else None,
             row.effect,
+            row.partner_from if row.reaches_out else "here",
+            row.to if row.travels else "here",
+            read_formula(row.preference) if row.uses("preference") else None,
         )
 
     def _waits(self, text: str) -> bool:
         """Whether a formula cannot be judged until a name that it uses has been put right."""
         return not self._broken.isdisjoint(mentioned(text))
+
+    def _density(self, part: Subsystem, domain: Domain) -> InitialDensity | PlaceInitials:
+        if self.places is None:
+            return checked_density(0, part, domain, self.values)
+        return place_initials(0, part, domain, self.values, self.places, self.columns)
 
     def _check_density(self, row: SubsystemRow) -> None:
         if row.id not in self.domains or self._waits(f"{row.initial}, {row.mass}"):
@@ -189,26 +217,28 @@ class Review:
         what = f"Subsystem {quote(part.name)}"
         if part.mass is not None:
             with self._at(key("subsystems", row, "mass"), what, f"mass = {quote(part.mass)}"):
-                checked_density(0, replace(part, initial=1.0), UNIT, self.values)
+                self._density(replace(part, initial=1.0), UNIT)
         if key("subsystems", row, "mass") in self.faults:
             part = replace(part, mass=None)
         with self._at(key("subsystems", row, "initial"), what, f"initial = {quote(row.initial)}"):
-            self.densities[row.id] = checked_density(0, part, self.domains[row.id], self.values)
+            if isinstance(found := self._density(part, self.domains[row.id]), PlaceInitials):
+                self.by_place[row.id], found = found, found.pooled
+            self.densities[row.id] = found
 
     def _checked_definitions(self) -> Context:
         """Check the noise and the quantities, and give what the interactions are judged against."""
-        draft, noise = self.draft, {}
+        draft, noise, where = self.draft, {}, (self.places, self.columns)
         names = [row.symbol for row in draft.subsystems]
         domains = [self.domains.get(row.id, UNIT) for row in draft.subsystems]
         for row in draft.noise:
             opening = f"Noise {row.symbol} = {quote(row.formula)}"
             with self._at(key("noise", row, "formula"), opening):
                 if not self._waits(row.formula):
-                    Vocabulary(names, self.values, {row.symbol: row.formula})
+                    Vocabulary(names, self.values, {row.symbol: row.formula}, {}, (), *where)
                     noise[row.symbol] = row.formula
         self._broken |= {row.symbol for row in draft.noise} - noise.keys()
         texts = {row.symbol: row.formula for row in draft.quantities}
-        words, faults = Vocabulary(names, self.values, noise, texts, domains), {}
+        words, faults = Vocabulary(names, self.values, noise, texts, domains, *where), {}
         for name in texts:
             try:
                 words.declared(name)
@@ -231,13 +261,19 @@ class Review:
         part = self._interaction(row, {own.id: own.symbol for own in self.draft.subsystems})
         # Each formula is tried with harmless stand-ins for the others.
         low, high = self.domains[row.members[2]]
-        harmless = replace(part, phi=min(max(low, 0.0), high), rate=0.0, partner_phi=None)
+        harmless = replace(
+            part, phi=min(max(low, 0.0), high), rate=0.0, partner_phi=None, preference=None
+        )
         label = make_rule(index, harmless, context.words, context.domains).label
-        for field in ("rate", "phi", "partner_phi"):
+        for field in ("rate", "phi", "partner_phi", "preference"):
             if not row.uses(field) or self._waits(text := getattr(row, field)):
                 continue
             with self._at(key("interactions", row, field), label, f"{field} = {quote(text)}"):
                 trial = replace(harmless, **{field: getattr(part, field)})
                 rule = make_rule(index, trial, context.words, context.domains)
-                check_rule(index, trial, rule, context, self.run.t_end)
+                if self.places and context.initials:
+                    initials = list(self.by_place.values())
+                    check_in_places(index, trial, rule, context, self.run.t_end, initials)
+                else:
+                    check_rule(index, trial, rule, context, self.run.t_end)
                 harmless = trial

@@ -8,7 +8,8 @@ from itertools import count, product
 from mpcm_core import ModelError, Table
 from mpcm_core.model import limits
 
-from .draft import Draft, SubsystemRow
+from .draft import Draft
+from .rows import SubsystemRow
 from .texts import read_number
 
 

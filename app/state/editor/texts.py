@@ -12,9 +12,10 @@ UNIT = Domain(0.0, 1.0)
 _QUANTITIES = "|".join(QUANTITY_CALLS)
 # The parser cannot serve here, since it stops at the first mistake. Numbers and calls are matched
 # so that the e3 of 1e3, or the beta of beta(u, 2, 2), is not taken for a name. Nor is the
-# subsystem in mean(people).
+# subsystem in mean(people), or the place in at(north, ...).
 _WORD = re.compile(
     rf"""(?P<quantity>(?:{_QUANTITIES})\s*+\(\s*+)(?P<of>"[^"]*+"|'[^']*+'|\w++)|"""
+    r"""(?P<at>at\s*+\(\s*+)(?P<place>"[^"]*+"|'[^']*+'|\w++)|"""
     r"[0-9.]++(?:[eE][-+−]?[0-9]+)?|(?P<name>[^\W\d⁰¹²³⁴-⁹][^\W⁰¹²³⁴-⁹]*+)(?P<call>\s*+\()?"
 )
 
@@ -98,8 +99,19 @@ def with_subsystems_renamed(text: str, names: Mapping[str, str]) -> str:
     return _WORD.sub(replacement, text)
 
 
+def with_places_renamed(text: str, names: Mapping[str, str]) -> str:
+    """A formula whose at(...) follows some places to their new names."""
+
+    def replacement(found: re.Match[str]) -> str:
+        if not found["place"] or (new := names.get(found["place"].strip("'\""))) is None:
+            return found[0]
+        return found["at"] + as_argument(new)
+
+    return _WORD.sub(replacement, text)
+
+
 def as_argument(name: str) -> str:
-    """A subsystem's name as a quantity takes it."""
+    """A subsystem's or a place's name as a quantity takes it."""
     if name.isidentifier() and name not in RESERVED:
         return name
     return f'"{name}"' if "'" in name else f"'{name}'"

@@ -11,17 +11,19 @@ from typing import Any
 from mpcm_core import Model, Subsystem, Table
 from mpcm_core.model import check_count, checked_subsystems, limits, parameter_name
 
-from .draft import (
+from . import place_notes
+from .draft import Draft
+from .editing import LONGEST_FIELD, Editing
+from .rows import (
     CHOICES,
+    DEFINITIONS,
     KINDS,
     NAMED,
     DefinitionRow,
-    Draft,
     InteractionRow,
     ParameterRow,
     SubsystemRow,
 )
-from .editing import LONGEST_FIELD, Editing
 
 FORMAT = 1
 
@@ -32,7 +34,9 @@ def note(editing: Editing) -> str:
     if now.draft == now.applied and not now.text_fault:
         return ""
     text = now.text if now.text_fault else None
-    draft = asdict(replace(now.draft, observations=()))
+    draft = asdict(replace(place_notes.without_places(now.draft), observations=()))
+    del draft["geography"], draft["values"]
+    draft["places"] = place_notes.written(now.draft, now.applied)
     draft["observations"] = [dict(own) for own in now.draft.observations]
     return json.dumps({"format": FORMAT, "of": _mark(now.model), "draft": draft, "text": text})
 
@@ -48,7 +52,10 @@ def resume(editing: Editing, sent: str) -> None:
         model = editing.now.model
         observed = parts["draft"].pop("observations", model.observations)
         checked = replace(model, observations=observed).observations
-        editing.change(replace(_draft(parts["draft"]), observations=checked))
+        places = parts["draft"].pop("places", None)
+        draft = place_notes.read(places, _draft(parts["draft"]), model, _texts)
+        _check(draft)
+        editing.change(replace(draft, observations=checked))
         if isinstance(parts["text"], str):
             editing.type("text", parts["text"])
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
@@ -57,7 +64,10 @@ def resume(editing: Editing, sent: str) -> None:
 
 
 def _mark(model: Model) -> str:
-    return sha256(ascii(Draft.of(model)).encode()).hexdigest()
+    about = ascii(Draft.of(model))
+    if places := model.places:
+        about += ascii((places, places.names, list(places.values), model.interactions))
+    return sha256(about.encode()).hexdigest()
 
 
 def _texts(entries: dict[str, Any]) -> dict[str, Any]:
@@ -67,6 +77,7 @@ def _texts(entries: dict[str, Any]) -> dict[str, Any]:
 
 
 def _subsystem(entry: dict[str, Any]) -> SubsystemRow:
+    entry.pop("by_place", None)
     table: Any = entry.pop("table")
     if table is not None:
         table = checked_subsystems([Subsystem("data", Table(**table))])[0].initial
@@ -74,9 +85,11 @@ def _subsystem(entry: dict[str, Any]) -> SubsystemRow:
 
 
 def _draft(entry: dict[str, Any]) -> Draft:
-    for kind, counted in zip(KINDS, ("subsystem", "interaction", *NAMED), strict=True):
+    for kind, counted in zip(
+        KINDS, ("subsystem", "interaction", "parameters", *DEFINITIONS), strict=False
+    ):
         check_count(len(entry[kind]), counted)
-    draft = Draft(
+    return Draft(
         subsystems=tuple(map(_subsystem, entry.pop("subsystems"))),
         interactions=tuple(InteractionRow(**_texts(row)) for row in entry.pop("interactions")),
         parameters=tuple(ParameterRow(**_texts(row)) for row in entry.pop("parameters")),
@@ -84,6 +97,9 @@ def _draft(entry: dict[str, Any]) -> Draft:
         quantities=tuple(DefinitionRow(**_texts(row)) for row in entry.pop("quantities")),
         **_texts(entry),
     )
+
+
+def _check(draft: Draft) -> None:
     subsystems, *_ = ids = [[row.id for row in getattr(draft, kind)] for kind in KINDS]
     symbols = [parameter_name(row.symbol) for kind in NAMED for row in getattr(draft, kind)]
     if not (
@@ -96,7 +112,10 @@ def _draft(entry: dict[str, Any]) -> Draft:
         and len(set(symbols)) == len(symbols)
         and len({row.symbol for row in draft.subsystems}) == len(subsystems)
         and all(row.ends in CHOICES["ends"] for row in draft.subsystems)
-        and all(row.effect in CHOICES["effect"] for row in draft.interactions)
+        and all(
+            getattr(row, field) in CHOICES[field]
+            for row in draft.interactions
+            for field in ("effect", "partner_from", "to")
+        )
     ):
         raise ValueError("The rows do not fit together.")
-    return draft

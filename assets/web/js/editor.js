@@ -64,7 +64,7 @@ export function followFocus(root, editor, on) {
     const name = last.slice(last.indexOf(" ") + 1)
     const control = root.querySelector(`[name="${name}"]`)
     control?.focus()
-    control?.closest(".ed-row")?.scrollIntoView({block: "nearest"})
+    control?.closest(".ed-row, .ed-link")?.scrollIntoView({block: "nearest"})
     if (name.endsWith(".name")) control?.select()
   })
 }
@@ -97,7 +97,7 @@ function showFaults(root, on) {
   const seen = new WeakSet()
   on("update", () => {
     const field = root.getRootNode().activeElement
-    for (const fault of root.querySelectorAll(".ed-row .fault")) {
+    for (const fault of root.querySelectorAll(":is(.ed-row, .ed-link) .fault")) {
       const own = field?.matches("[type=text]") && fault.parentNode.contains(field)
       if (own && !seen.has(fault)) fault.parentNode.scrollIntoView({block: "nearest"})
       seen.add(fault)

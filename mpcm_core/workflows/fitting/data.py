@@ -204,7 +204,8 @@ def open_observation(
     if domain is None:
         data = TimeSeries(entry["quantity"], time, sample.values, place=place, **given("noise"))
     else:
-        keys = given("edges", "initial", "counts", "smoothing") | {"place": place}
+        keys = given("edges", "initial", "counts", "smoothing")
+        keys["place"] = place
         data = Survey(entry["subsystem"], sample.values, time, sample.weights, ids=ids, **keys)
     data._take(sample)
     return data

@@ -199,7 +199,8 @@ def baselines(
             shares = np.add.reduceat(np.exp((ahead or best).predicted[index]), firsts)
             ratios = np.log(shares / _unchanged(term, evidence, solution))
             gain = float(np.add.reduceat(term.counts, firsts) @ ratios)
-            variance = np.add.reduceat(term.squares, firsts) @ (ratios - gain / term.size) ** 2
+            squares = np.add.reduceat(term.squares, firsts)
+            variance = float(squares @ (ratios - gain / term.size) ** 2)
         else:
             continue
         whole = term.name.removesuffix(in_words(term.place)) if term.place else index

@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mpcm_app.state.editor import presets
-from mpcm_app.state.editor.draft import Draft, InteractionRow
+from mpcm_app.state.editor.draft import Draft
 from mpcm_app.state.editor.review import Review
+from mpcm_app.state.editor.rows import InteractionRow
 from mpcm_app.state.editor.texts import read_formula, substituted, text_of
 from mpcm_core import Run, example_names, load_model
 from mpcm_core.model import Domain

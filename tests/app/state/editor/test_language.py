@@ -14,8 +14,9 @@ from mpcm_app.jobs.limits import Limits
 from mpcm_app.jobs.solving import Request
 from mpcm_app.state import links
 from mpcm_app.state.editor import presets, unfinished
-from mpcm_app.state.editor.draft import Draft, InteractionRow
+from mpcm_app.state.editor.draft import Draft
 from mpcm_app.state.editor.review import Review
+from mpcm_app.state.editor.rows import InteractionRow
 from mpcm_app.state.form import ModelForm
 from mpcm_app.state.introduction import introduce
 from mpcm_app.state.workspace import Workspace
