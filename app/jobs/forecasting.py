@@ -57,8 +57,6 @@ def forecasting(
             surveyed.setdefault((each.subsystem, each.place), []).append(each)
     final = forecast.solution.only(times[-1:])
     for (name, place), waves in surveyed.items():
-        if stop.is_set():
-            return
         if not final.domain(name).periodic:
             exact = [own for own in waves if own.cuts is None]  # Intervals do not tell a mean.
             observed = np.array([own.time for own in exact]), np.array([own.mean for own in exact])

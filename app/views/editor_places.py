@@ -33,7 +33,7 @@ def places_context(review: Review, file: PlaceImport) -> dict[str, Any]:
     return {
         "geography": geography,
         "sources": _SOURCES | kept,
-        "place_summary": _summary(places) if places else "",
+        "place_summary": _summary(review.linked) if review.linked else "",
         "some_names": quote_some(names) if held else "",
         "suggested": names if geography.links and len(names) <= _MOST_SUGGESTED else (),
         "thumbnail": _thumbnail(held) if held else "",
@@ -67,7 +67,7 @@ def _value(
     """A list has a field for each place if all lists together are short, or a formula uses it."""
     numbers, column, extent = row.numbers or (), review.columns.get(row.symbol), ""
     if column is not None and np.ptp(column):
-        low, high = column.argmin(), column.argmax()
+        low, high = int(column.argmin()), int(column.argmax())
         extent = (
             f"From {column[low]:.4g} in “{names[low]}” to {column[high]:.4g} in “{names[high]}”."
         )

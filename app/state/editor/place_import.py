@@ -55,7 +55,7 @@ def reading(
     if purpose == "table":
         yield io.read_place_table(file, onto, taken=taken, **keys)
     else:
-        yield io.read_link_table(file, onto, **keys | {"both_ways": "both_ways" in keys})
+        yield io.read_link_table(file, onto, both_ways=bool(keys.pop("both_ways", "")), **keys)
 
 
 class PlaceImport:

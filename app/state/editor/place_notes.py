@@ -60,6 +60,7 @@ def _geography(entry: dict[str, Any], model: Model, texts: Texts) -> Geography:
         left_out=tuple(map(str, left_out)),
         **texts(entry),
     )
+    ids = [row.id for row in found.places] + [row.id for row in found.links]
     if not (
         found.source in SOURCES
         and found.names
@@ -67,7 +68,7 @@ def _geography(entry: dict[str, Any], model: Model, texts: Texts) -> Geography:
         and len(found.places) <= MOST_PLACES
         and len(found.links) <= MOST_LINKS
         and all(row.way in WAYS for row in found.links)
-        and all(row.id.isdecimal() and len(row.id) < 10 for row in (*found.places, *found.links))
+        and all(own.isdecimal() and len(own) < 10 for own in ids)
     ):
         raise ValueError("The places do not fit together.")
     return found

@@ -1,7 +1,7 @@
 """From a draft's places to `Places`, with each fault at the field that holds it."""
 
 from collections.abc import Callable, Collection, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 from mpcm_core import ModelError, Places
@@ -20,6 +20,7 @@ At = Callable[..., AbstractContextManager[None]]
 class PlaceReview:
     """`places` has what is without fault, so that the rest of the draft can be checked.
 
+    `linked` is the same without values. It outlives an edit, and so does its `network`.
     `columns` has each good value's number in every place. `broken` names the others, and begins as
     the names that are at fault elsewhere. `at(field, *openings)` notes an error at a field.
     """
@@ -29,16 +30,14 @@ class PlaceReview:
     ) -> None:
         self._at, self.broken = at, set(broken)
         self.columns: dict[str, Array] = {}
-        self.places = draft.geography.base
+        self.places = self.linked = draft.geography.base
         if self.places is None:
             return
         self._check_names(draft.geography)
         self._check_links(draft.geography, self.places)
-        try:
-            linked = draft.geography.linked() or self.places
-        except ModelError:
-            linked = self.places
-        self.places = self._with_values(draft, linked, parameters)
+        with suppress(ModelError):
+            self.linked = draft.geography.linked()
+        self.places = self._with_values(draft, self.linked or self.places, parameters)
 
     def _check_names(self, geography: Geography) -> None:
         if geography.source == "grid":

@@ -73,6 +73,7 @@ class Review:
         self._broken = {row.symbol for row in draft.parameters if row.id not in self.parameters}
         found = PlaceReview(draft, self.values, self._broken, self._at)
         self.places, self.columns, self._broken = found.places, found.columns, found.broken
+        self.linked = found.linked
         for subsystem in draft.subsystems:
             self._read_subsystem(subsystem)
         for kind in (*DEFINITIONS, "values"):

@@ -56,7 +56,7 @@ def in_south(times):
 
 
 def test_a_travel_rate_and_a_rule_s_rate_are_recovered():
-    # Travel leaves the pooled density alone, and thinking afresh moves it.
+    # The south starts flat here. From mirrored starts the two rates would only show their sum.
     model = replace(TOWNS, subsystems=(Subsystem("people", "2 * u * high + 1 - high"),))
     random, count, data = np.random.default_rng(0), 20_000, []
     for time in (0.5, 1.5):
