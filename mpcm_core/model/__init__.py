@@ -18,14 +18,16 @@ from .parts import (
     DESTINATIONS,
     EFFECTS,
     PARTNER_PLACES,
+    Definitions,
     Interaction,
     Parameter,
     Run,
     Subsystem,
     Table,
 )
-from .place_initials import PlaceInitials, mixed
-from .place_values import alike
+from .place_checks import check_in_places
+from .place_initials import PlaceInitials, mixed, place_initials
+from .place_values import alike, place_values
 from .places import PLACE_FILES, PLACE_KEYS, Places
 from .quantities import OVER_PLACES, QUANTITIES, OverPlaces, Quantity
 from .rules import Rule, make_rule
@@ -36,7 +38,7 @@ from .start import first_landings
 from .structure import check_count, parameter_name
 from .structure import parameters as checked_parameters
 from .structure import subsystems as checked_subsystems
-from .toml_text import check_size, read_toml
+from .toml_text import check_size, read_toml, write_toml
 from .vocabulary import Vocabulary, needed_by
 
 __all__ = [
@@ -56,6 +58,7 @@ __all__ = [
     "PLACE_KEYS",
     "QUANTITIES",
     "Context",
+    "Definitions",
     "Domain",
     "InitialDensity",
     "Interaction",
@@ -79,6 +82,7 @@ __all__ = [
     "Vocabulary",
     "alike",
     "check_count",
+    "check_in_places",
     "check_rule",
     "check_size",
     "checked_density",
@@ -97,10 +101,13 @@ __all__ = [
     "mixed",
     "needed_by",
     "parameter_name",
+    "place_initials",
+    "place_values",
     "read_parts",
     "read_toml",
     "register_method",
     "resolve",
     "rule_warnings",
     "to_utf8",
+    "write_toml",
 ]
