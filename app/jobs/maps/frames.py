@@ -1,4 +1,4 @@
-"""A map's part of the frames, as assets/web/js/map.js reads it."""
+"""A map's part of the frames, as assets/web/js/map/map.js reads it."""
 
 from typing import Any
 
