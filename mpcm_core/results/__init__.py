@@ -12,20 +12,13 @@ from .accuracy import (
     place_totals,
     widths,
 )
+from .axes import PLOT_CELLS, by_label, plot_ceilings, sample_states, state_label
 from .by_place import measure_places
 from .comparison import Comparison, Sampling
-from .densities import (
-    PLOT_CELLS,
-    Densities,
-    MethodProtocol,
-    by_label,
-    initial_range,
-    plot_ceilings,
-    sample_states,
-    state_label,
-)
+from .densities import Densities, MethodProtocol
 from .digits import UNRESOLVED, Estimate, rounded, with_error
 from .place_rows import PlaceRows, place_states, places_shown
+from .plot_range import initial_range
 from .quantities import local_average, measure
 from .snapshot import ByPlace, PlaceProfiles, Profile, Snapshot
 from .solution import SUMMARY, Solution

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ..version import VERSION
-from .densities import Densities, sample_states
+from .axes import sample_states
+from .densities import Densities
 from .digits import Estimate
 from .place_rows import PlaceRows, place_states
 

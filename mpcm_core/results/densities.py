@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import groupby
 from typing import Any, Protocol, Self
 
@@ -12,17 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ModelError, Stop, quote
-from ..model import Domain, InitialDensity, Model, OverPlaces, Quantity, fields
-from ..numerics import Array, Basis, Flags, cell_averages
+from ..model import Domain, Model, OverPlaces, Quantity, fields
+from ..numerics import Array, Basis, Flags
 from .by_place import over_places, read_places
+from .plot_range import MARKS, plot_range
 from .quantities import EMPTY, Reading, measure_stack
 from .shapes import panel_quantiles
 from .snapshot import PlaceProfiles, Profile, Snapshot
 
 # Consecutive snapshots that share a basis, with their coefficients stacked.
 Block = tuple[Basis, Array]
-PLOT_CELLS = 200
-_MARKS = (0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999)
 
 
 def stacked(profiles: Iterable[Profile]) -> list[Block]:
@@ -214,8 +212,8 @@ class Densities:
             if self.domain(name).periodic or self._fills_domain(name):
                 self._ranges[name] = self.domain(name).low, self.domain(name).high
             else:
-                marks = self.thinned(17).quantiles(name, _MARKS)
-                self._ranges[name] = _plot_range(marks, *self.domain(name))
+                marks = self.thinned(17).quantiles(name, MARKS)
+                self._ranges[name] = plot_range(marks, *self.domain(name))
         return self._ranges[name]
 
     def shared_range(self, names: Sequence[str]) -> tuple[float, float]:
@@ -332,75 +330,9 @@ class Densities:
         return self.measure(self._plain("variance", name), {})
 
 
-def state_label(model: Model, names: Iterable[str] | None = None) -> str:
-    """The title of an axis of states: the subsystems' `label`s, or else "State u"."""
-    parts = model.subsystems if names is None else [model.subsystems[model.index(n)] for n in names]
-    return " / ".join(dict.fromkeys(part.label or "State u" for part in parts))
-
-
-def by_label(model: Model, names: Iterable[str]) -> list[list[str]]:
-    """Those subsystems in groups that can share an axis: different labels mean different units."""
-    groups: dict[str, list[str]] = {}
-    for name in names:
-        groups.setdefault(state_label(model, [name]), []).append(name)
-    return list(groups.values())
-
-
 def _density(basis: Basis, coefficients: Array, u: Array) -> Array:
     return basis.density(coefficients, u)
 
 
 def _cdf(basis: Basis, coefficients: Array, u: Array) -> Array:
     return basis.cdf(coefficients, u)
-
-
-def _plot_range(marks: Array, low: float, high: float) -> tuple[float, float]:
-    """Round ends within [low, high], around the quantiles `_MARKS` of some snapshots."""
-    marks = marks[~np.isnan(marks[:, 0])]
-    if not len(marks):
-        start = low if low > -math.inf else min(high - 1, 0.0)
-        return start, high if high < math.inf else start + 1
-    tails = 4 * marks[:, [2, 4]] - 3 * marks[:, [3]]
-    start = float(np.clip(tails[:, 0], marks[:, 0], marks[:, 1]).min())
-    end = float(np.clip(tails[:, 1], marks[:, 5], marks[:, 6]).max())
-    width = end - start if end - start > 1e-9 * abs(end) else abs(end) or 1.0
-    if high - low <= 5 * width:
-        return low, high
-    unit = 10.0 ** math.floor(math.log10(width / 4))
-    return (
-        low if start - low <= width / 2 else math.floor((start - width / 10) / unit) * unit,
-        high if high - end <= width / 2 else math.ceil((end + width / 10) / unit) * unit,
-    )
-
-
-def plot_ceilings(solution: Densities, name: str, span: tuple[float, float]) -> Array:
-    """For each time, the height at which to cut off a pole or a spike, lest it flatten the rest.
-
-    It is twice the highest mean over a cell, without the point masses unless they hold most agents.
-    """
-    edges = np.linspace(*span, PLOT_CELLS + 1)
-    cells = cell_averages(partial(solution.cdf, name), edges, solution.domain(name).low)
-    beside = np.pad(cells, ((0, 0), (1, 1)))
-    rest = np.where(cells > 8 * np.maximum(beside[:, :-2], beside[:, 2:]), 0.0, cells)
-    minor = 2 * rest.sum(axis=1) > cells.sum(axis=1)
-    return 2 * np.where(minor, rest.max(axis=1), cells.max(axis=1))
-
-
-def initial_range(initial: InitialDensity, domain: Domain) -> tuple[float, float]:
-    """`Densities.state_range` for an initial density, which needs no solve."""
-    marks = initial.quantiles([_MARKS]) if initial.mass > 0 else np.empty((0, len(_MARKS)))
-    return (domain.low, domain.high) if domain.periodic else _plot_range(marks, *domain)
-
-
-def sample_states(solution: Densities, name: str, count: int = 401) -> Array:
-    """States for a table: half evenly spaced over `state_range`, half where the detail is.
-
-    They reach to the end of any tail.
-    """
-    grid = solution.grid(name)
-    even = np.linspace(*solution.state_range(name), count // 2 + 1)
-    ends = [*grid[:1][grid[:1] < even[0]], *grid[-1:][grid[-1:] > even[-1]]]
-    # Each gap of the method's own grid gets an equal share of the other half.
-    rest = count - len(even) - len(ends)
-    ranks = (np.arange(rest) + 0.381966) / rest * (len(grid) - 1)
-    return np.sort(np.concatenate([even, ends, np.interp(ranks, np.arange(len(grid)), grid)]))

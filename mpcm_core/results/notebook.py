@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .densities import Densities, by_label, plot_ceilings, sample_states, state_label
+from .axes import by_label, plot_ceilings, sample_states, state_label
+from .densities import Densities
 from .digits import Estimate
 from .place_rows import places_shown
 

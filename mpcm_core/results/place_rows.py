@@ -8,9 +8,10 @@ import numpy as np
 from ..model import Quantity
 from ..numerics import Array, Basis
 from .accuracy import SHARES, Ruler
+from .axes import sample_states
 from .by_place import measure_rows
 from .comparison import Comparison
-from .densities import Densities, sample_states
+from .densities import Densities
 from .snapshot import Profile
 
 # Widths that the method did not give are measured at so many times. Only their size matters.
