@@ -82,6 +82,10 @@ class MapPanel:
                 self._amounts[brush] = _number(value)
             case "stroke", {"places": list(own), "erase": bool(erase)} if places:
                 self._answers += 1
+                if "value" in value:
+                    self._apply("brush", value["value"])
+                if "amount" in value and not erase:
+                    self._apply("amount", value["amount"])
                 brush = self._brush_value()
                 amount = None if erase or not brush else self._amount(brush)
                 self._painter.stroke(brush, own[: len(places)], amount)

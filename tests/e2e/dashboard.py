@@ -16,6 +16,9 @@ _DATA = f"""([slot, part]) => {{
     const columns = data instanceof Map ? [...data] : Object.entries(data)
     return Object.fromEntries(columns.map(([key, column]) => [key, plain(column)]))
 }}"""
+KEEP_SOCKET = """window.WebSocket = class extends WebSocket {
+    constructor(...args) { super(...args); window.socket = this }
+}"""
 
 
 def _start(name):

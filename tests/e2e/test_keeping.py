@@ -7,14 +7,11 @@ from playwright.sync_api import expect
 
 from mpcm_app.state import links
 from mpcm_core import Model, Subsystem, load_model
-from tests.e2e.dashboard import Dashboard
+from tests.e2e.dashboard import KEEP_SOCKET, Dashboard
 from tests.e2e.test_layout import serious_faults
 from tests.e2e.test_sharing import in_address, link_to
 
 MINE = replace(load_model("left"), title="<b>Mine</b>")
-KEEP_SOCKET = """window.WebSocket = class extends WebSocket {
-    constructor(...args) { super(...args); window.socket = this }
-}"""
 
 
 def test_own_work_comes_back_by_undo_by_back_and_from_the_recent_models(page, server):

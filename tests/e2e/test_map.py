@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from mpcm_app.state.painting import with_layer
 from mpcm_core import load_model, solve
-from tests.e2e.dashboard import Dashboard
+from tests.e2e.dashboard import KEEP_SOCKET, Dashboard
 from tests.e2e.test_layout import serious_faults
 
 
@@ -56,6 +56,22 @@ def test_a_stroke_paints_its_places_and_back_takes_it_off(page, server):
     page.wait_for_function("history.length >= 4")
     page.go_back()
     city.has(city.model, "attractiveness")
+
+
+def test_a_stroke_made_while_disconnected_is_painted_afterwards(page, server):
+    page.add_init_script(KEEP_SOCKET)
+    city = Map(page, server.url, "hot-spots")
+    city.scrub(30)
+    city.button("Paint").click()
+    city.choose("Size of the brush", "0")
+    city.type("Amount to paint", 3)
+    page.route("**/health", lambda route: None)  # It stays unanswered.
+    page.evaluate("socket.close()")
+    expect(page.locator("#connection")).to_be_visible()
+    page.mouse.click(*city.block(3, 5))
+    with page.expect_navigation():
+        page.unroute("**/health")
+    city.has(with_layer(city.model, "patrols", {4 * 32 + 2: 3.0}), "attractiveness")
 
 
 def test_the_keyboard_picks_places_and_a_drag_moves_the_colours(page, server):

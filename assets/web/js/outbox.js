@@ -6,7 +6,7 @@ const STORE = `mpcm-outbox ${location.pathname}`
 // An input that has been answered, and that the address has not followed by then, changed nothing.
 const SETTLED_MS = 2000
 // What scripts send of the visitor's doing. The rest, they send again by themselves.
-const SCRIPTED = ["playback", "locked", "recent", "typing", "undo", "redo"]
+const SCRIPTED = ["playback", "locked", "recent", "typing", "undo", "redo", "map.stroke", "map.pick"]
 // Time for the views to be built, and then for the editor to get its unfinished edits back.
 const [PATIENCE_MS, PAUSE_MS] = [10000, 400]
 

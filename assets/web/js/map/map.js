@@ -37,7 +37,9 @@ export function attach({root, send, on}) {
   function paint() {
     if (map.stroke.size > 0 && brush()) {
       unanswered.push({places: [...map.stroke], erase: brush().erase})
-      send("map.stroke", unanswered.at(-1))
+      // It names its paint, since after a lost connection the server knows no brush.
+      const [value, amount] = ["brush", "amount"].map((key) => root.querySelector(`[name="map.${key}"]`).value)
+      send("map.stroke", {...unanswered.at(-1), value, amount})
     }
     map.stroke = new Set()
     draw()
