@@ -110,6 +110,17 @@ def about_failures(tally: Tally) -> str:
     )
 
 
+def about_small_samples(problem: Problem, bias: Array, covariance: Array) -> list[str]:
+    """`bias` is what the noise in the places' initial samples did to the estimates."""
+    return [
+        f"The places start from small samples, whose noise makes {name} about {abs(own):.2g} too "
+        f"{'high' if own > 0 else 'low'}. Its interval is stretched by that, which is only a rough "
+        "allowance. Join some places, or give the initial densities as a formula."
+        for name, own, variance in zip(problem.names, bias, np.diag(covariance), strict=True)
+        if own**2 > variance
+    ]
+
+
 def about_impossible(problem: Problem, best: Trial) -> Iterator[str]:
     for term, predicted in zip(problem.terms, best.predicted, strict=True):
         nothing = predicted < np.log(_IMPOSSIBLE)

@@ -52,6 +52,7 @@ class Origin(NamedTuple):
     rows: Rows | None
     blur: Array
     place: str
+    intervals: Cells | None
 
 
 class Collected(NamedTuple):
@@ -154,7 +155,7 @@ def _add_origin(evidence: Evidence, part: Part, intervals: Cells | None, old: ob
     hats = Hats(old if isinstance(old, Table) and not survey.initial else table)
     rows, size = None if counted else Rows(states, weights, part.people), float(weights.sum())
     evidence.origins.append(
-        Origin(survey.subsystem, hats, size, rows, hats.excess(table), part.place)
+        Origin(survey.subsystem, hats, size, rows, hats.excess(table), part.place, intervals)
     )
     name = part.name.removesuffix(in_words(part.place))
     evidence.notes.append(
@@ -217,7 +218,7 @@ def _add_table_origin(
     if size := sample_size(table):
         hats, domain = Hats(table), evidence.model.domains[evidence.model.index(name)]
         evidence.origins.append(
-            Origin(name, hats, size, None, hats.blur(size, domain, scale), place)
+            Origin(name, hats, size, None, hats.blur(size, domain, scale), place, scale)
         )
         sample = "a sample in each place" if place else f"a sample of {size:,.0f} answers"
         evidence.notes.append(f"{quote(name)} starts from {sample}.")

@@ -15,16 +15,15 @@ from ...errors import ModelError, Stop, quote
 from ...methods import Method, Progress, check_model, check_takes
 from ...model import Model, Observation, fields, head_count_notice
 from ...numerics import Array
-from . import cautions, goodness
+from . import cautions, goodness, variations
 from .accuracy import Settled, first_method, settle
 from .crew import Crew
 from .design import Scatter, scatter
 from .evidence import Data, Evidence, gather
 from .leader import Improved, Leader
-from .problem import Problem, Trial, Trials, change, free_parameters
+from .problem import Problem, Trial, Trials, free_parameters
 from .profiles import Reach, reach
 from .result import FitResult
-from .sampled import started
 from .search import PRECISE, ROUGH, Summit, climb, climb_from, leaders, starting_points
 from .terms import Series, Wave
 
@@ -85,24 +84,6 @@ def _summits(crew: Crew, problem: Problem, starts: int, seed: int) -> list[Summi
     )
 
 
-def _tilted(crew: Crew, problem: Problem, evidence: Evidence, best: Trial) -> list[Array]:
-    """For each initial sample, how the predictions change under each of its tilts."""
-    found = []
-    for origin in evidence.origins if problem.free else ():
-        tasks = []
-        for table in origin.hats.tilted():
-            model = started(problem.model, origin.subsystem, {origin.place: table})
-            tasks.append((Trials.__call__, replace(problem, model=model), [best.values]))
-        trials = crew.run(tasks, until=0.7)
-        if None in trials:
-            evidence.warnings.append(
-                "The model could not be solved from some variations of its initial sample, so "
-                "the intervals allow for only part of that sample's error."
-            )
-        found.append(np.array([change(best, each or best) for each in trials]))
-    return found
-
-
 def _reaches(
     crew: Crew, problem: Problem, best: Trial, summits: Sequence[Summit], spread: Scatter
 ) -> tuple[list[tuple[Reach, Reach]], Trial | None]:
@@ -130,7 +111,7 @@ def _reaches(
 def _intervals(
     problem: Problem, reaches: Sequence[tuple[Reach, Reach]], bias: Array
 ) -> dict[str, tuple[float, float]]:
-    """Each is stretched to where it would lie without smoothing. An endless one is open."""
+    """Each is stretched to where it would lie without its `bias`. An endless one is open."""
     found = {}
     for index, (name, ends) in enumerate(zip(problem.names, reaches, strict=True)):
         own = []
@@ -166,7 +147,7 @@ def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: in
         ]
         checks = goodness.check_terms(problem, best, inflated)
         dispersions = goodness.dispersions(checks, count)
-        tilted = _tilted(crew, problem, evidence, best)
+        tilted = variations.tilted(crew, problem, evidence, best)
         spread = scatter(problem, evidence, best, settled.slopes, tilted, dispersions)
         reaches, ahead = _reaches(crew, problem, best, summits, spread)
         found = [best, *(end.best for ends in reaches for end in ends)]
@@ -176,6 +157,7 @@ def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: in
             break
         summit = crew.run([(climb, problem, [better])], until=0.99)[0]
 
+    drift = variations.noise_bias(crew, problem, evidence, best, seed)
     solution = problem.solve(best.values, crew.stop)
     baselines = goodness.baselines(problem, evidence, best, ahead, solution)
     jacobian = problem.linearised(best)[0][:, None] * settled.slopes
@@ -183,6 +165,7 @@ def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: in
     warnings = [
         *cautions.about_parameters(problem, best, jacobian, spread.inverse, reaches),
         *cautions.about_starts(problem, settled.summit, summits, nearby),
+        *cautions.about_small_samples(problem, drift, spread.covariance),
         *cautions.about_impossible(problem, best),
         *cautions.about_misfit(goodness.failed(checks), dispersions, baselines),
         *([] if settled.is_accurate else [settled.caution]),
@@ -196,7 +179,7 @@ def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: in
     return FitResult(
         model=solution.model,
         values=dict(zip(problem.names, best.values.tolist(), strict=True)),
-        intervals=_intervals(problem, reaches, spread.bias),
+        intervals=_intervals(problem, reaches, spread.bias + drift),
         covariance=spread.covariance,
         log_likelihood=best.log_likelihood,
         aic=2 * estimated - 2 * best.log_likelihood,

@@ -107,6 +107,13 @@ class Hats:
         ours, theirs = (self.observed(own.quantiles(shares), None) for own in (self, Hats(other)))
         return ours - theirs
 
+    def redrawn(
+        self, size: float, domain: Domain, cells: Cells | None, random: np.random.Generator
+    ) -> Table:
+        """The density of a new sample from this one, whose answers may only tell their `cells`."""
+        sample = Sample(self.quantiles(random.random(max(min(round(size), _MOST_REDRAWN), 2))))
+        return from_cells(sample, cells, domain)[0] if cells else from_answers(sample, domain, 1.0)
+
     def blur(self, size: float, domain: Domain, scale: Cells | None) -> Array:
         """What smoothing did to the averages, judged by what it does to them a second time.
 

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from mpcm_core import fit, load_model
+from tests.core.workflows.fitting.test_places import FILLING, TRAVEL, in_south
 
 MODEL = """\
 [parameters]
@@ -77,3 +80,13 @@ def test_a_cluster_gives_the_same_fit(mpcm):
         line = "fit model.toml --free rate --starts 2 --seed 1"
         there = mpcm(f"{line} --scheduler {cluster.scheduler_address}").out
     assert there == mpcm(f"{line} --workers 1").out
+
+
+def test_a_series_by_place_is_fitted(mpcm, tmp_path):
+    keys = {"quantity": "1e4 * mass(people)", "table": "a.csv", "time": "t", "place": "town"}
+    model = replace(FILLING, observations=(keys | {"noise": "poisson"},))
+    (tmp_path / "towns.toml").write_text(model.to_toml())
+    rows = [f"south,{time},{1e4 * in_south(time):.0f}" for time in (1, 2, 3)]
+    (tmp_path / "a.csv").write_text("\n".join(["town,t,people", *rows]))
+    assert 'in "south"' in mpcm("fit towns.toml --free travel --workers 1 --out fit.toml").out
+    assert load_model("fit.toml").values["travel"] == pytest.approx(TRAVEL, abs=1e-3)

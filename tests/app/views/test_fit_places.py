@@ -1,6 +1,7 @@
 """The Fit view with a model that has places."""
 
 from dataclasses import replace
+from threading import Event
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,7 @@ def test_a_survey_is_fitted_drawn_and_forecast_by_place():
     page.send("plot", "forecast")
     assert "south: mean(people)" in html(page)
     arguments = forecast_arguments(record, 1.0, page.visit.limits)
-    assert b"north: people at 2" in b"".join(report_file(record, [], arguments, "html", None))
+    assert b"north: people at 2" in b"".join(report_file(record, [], arguments, "html", Event()))
 
 
 def test_a_series_takes_a_column_of_places_or_one_place():

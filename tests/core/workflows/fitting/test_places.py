@@ -1,11 +1,13 @@
 """Fits of a model with two places, whose agents can be drawn exactly."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from mpcm_core import (
+    Galerkin,
     Interaction,
     Model,
     ModelError,
@@ -17,6 +19,10 @@ from mpcm_core import (
     load_model,
 )
 from mpcm_core.workflows.fitting import gather
+from mpcm_core.workflows.fitting.cautions import about_small_samples
+from mpcm_core.workflows.fitting.crew import Crew
+from mpcm_core.workflows.fitting.problem import Problem, Trials
+from mpcm_core.workflows.fitting.variations import noise_bias
 
 from .models import quick, said, width
 
@@ -117,6 +123,24 @@ def test_the_first_wave_starts_each_place_and_its_error_widens_the_interval():
     assert ratio == pytest.approx(np.sqrt(1 + fallen**2 / 18 / 0.072), rel=0.1)
     again = gather(result.model, survey(3000, [0.4]))
     assert [(own.place, own.size) for own in again.origins] == [("north", 3000), ("south", 3000)]
+
+
+def test_the_noise_of_small_first_waves_is_seen_to_mimic_travel():
+    # The places are alike and nobody travels, so whatever sets new samples apart has to fade.
+    names = [f"ward {k}" for k in range(4)]
+    ring = Places(names, list(zip(names, [*names[1:], names[0]], strict=True)), {"high": 0.5})
+    model = replace(TOWNS.with_parameters(rate=0, travel=0), places=ring)
+    answers, place = np.tile((np.arange(20) + 0.5) / 20, 8), np.repeat(names, 40)
+    times = np.tile(np.repeat([0, 1], 20), 4)
+    data = Survey("people", answers, times, edges=[0, 0.5, 1], place=place, initial=True)
+    evidence = gather(model, data)
+    problem = Problem(evidence.model, Galerkin(), model.parameters[1:], tuple(evidence.terms))
+    best = Trials(problem)(np.zeros(1))
+    assert np.exp(best.predicted) == pytest.approx(0.5, abs=1e-3)
+    with closing(Crew(None, 1, None, None)) as crew:
+        bias = noise_bias(crew, problem, evidence, best, seed=1)
+    assert bias[0] > 1
+    assert "too high" in about_small_samples(problem, bias, np.eye(1))[0]
 
 
 def test_a_first_wave_keeps_every_place_s_mass():
