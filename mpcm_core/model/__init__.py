@@ -26,8 +26,10 @@ from .parts import (
     Table,
 )
 from .place_checks import check_in_places
-from .place_initials import PlaceInitials, mixed, place_initials
-from .place_values import alike, place_values
+from .place_initials import PlaceInitials, mixed
+from .place_initials import place_initials as checked_place_initials
+from .place_values import alike
+from .place_values import place_values as checked_place_values
 from .places import PLACE_FILES, PLACE_KEYS, Places
 from .quantities import OVER_PLACES, QUANTITIES, Quantity
 from .rules import Rule, make_rule
@@ -87,6 +89,8 @@ __all__ = [
     "checked_density",
     "checked_domain",
     "checked_parameters",
+    "checked_place_initials",
+    "checked_place_values",
     "checked_subsystems",
     "copied_from",
     "decode",
@@ -100,8 +104,6 @@ __all__ = [
     "mixed",
     "needed_by",
     "parameter_name",
-    "place_initials",
-    "place_values",
     "read_parts",
     "read_toml",
     "register_method",

@@ -6,7 +6,7 @@ from typing import Any
 
 from mpcm_core import ModelError, Places
 from mpcm_core.errors import quote
-from mpcm_core.model import fields, limits, place_values
+from mpcm_core.model import checked_place_values, fields, limits
 from mpcm_core.numerics import Array
 
 from .draft import Draft
@@ -94,7 +94,7 @@ class PlaceReview:
             entries = {name: own for name, own in entries.items() if name not in self.broken}
             try:
                 places = bare.with_only_values(entries)
-                self.columns = place_values(places, parameters, ())
+                self.columns = checked_place_values(places, parameters, ())
                 return places
             except ModelError as error:
                 self.broken.add((row := rows[str(error.place[-1])]).symbol)

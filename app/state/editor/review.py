@@ -24,12 +24,12 @@ from mpcm_core.model import (
     checked_density,
     checked_domain,
     checked_parameters,
+    checked_place_initials,
     checked_subsystems,
     fields,
     limits,
     make_rule,
     parameter_name,
-    place_initials,
 )
 
 from .draft import Draft
@@ -209,7 +209,7 @@ class Review:
     def _density(self, part: Subsystem, domain: Domain) -> InitialDensity | PlaceInitials:
         if self.places is None:
             return checked_density(0, part, domain, self.values)
-        return place_initials(0, part, domain, self.values, self.places, self.columns)
+        return checked_place_initials(0, part, domain, self.values, self.places, self.columns)
 
     def _check_density(self, row: SubsystemRow) -> None:
         if row.id not in self.domains or self._waits(f"{row.initial}, {row.mass}"):
