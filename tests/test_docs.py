@@ -85,7 +85,7 @@ def test_the_fitting_pages_run_and_print_what_they_show(capsys, monkeypatch):
     names = run("docs/fitting.md")
     assert 0 < names["result"].intervals["afresh"][0] < names["result"].values["afresh"]
     text = "\n".join([names["model"].to_toml(), *blocks("docs/fitting.md", "toml")])
-    assert len(Model.from_toml(text).observations) == 2
+    assert len(Model.from_toml(text).observations) == 3
     assert load_model("docs/examples/wages.toml").observations[0]["initial"]
 
 
