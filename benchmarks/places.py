@@ -65,6 +65,12 @@ def growth():
         report(f"{what} for each place, 10,000 places / 1,024", last / middle, at_most=1.5)
 
 
+def once(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
 def lattice():
     """Against the quickest of SciPy's methods and tolerances that is at least as accurate."""
     model, times = load_model("hot-spots"), np.linspace(0, 30, 201)
@@ -75,18 +81,18 @@ def lattice():
 
     solution = solve(model, Galerkin(), times)
     own = error([solution.by_place(f"mass({name})") for name in ("burglars", "marks")])
-    taken, rivals = timed(lambda _: solve(model, Galerkin(), times), repeats=7), []
+    ours, rivals = partial(solve, model, Galerkin(), times), []
     for method in ("RK23", "RK45", "DOP853", "BDF"):
         for tolerance in 10.0 ** np.arange(-4, -10.5, -0.5):
             rival = partial(hot_spots, times, 1.8, method, tolerance)
-            start, reached = time.process_time(), error(rival())
-            if hopeless := time.process_time() - start > 5 * taken:
+            if once(rival) > 10 * once(ours):
                 break
-            if reached <= own:
+            if (reached := error(rival())) <= own:
+                # In turns, since the machine's speed drifts.
+                taken, best = np.median([(once(ours), once(rival)) for _ in range(11)], axis=0)
+                rivals.append((best / taken, taken, best, method, reached))
                 break
-        if not hopeless:
-            rivals.append((timed(lambda _, rival=rival: rival(), repeats=7), method, reached))
-    best, method, reached = min(rivals)
+    _, taken, best, method, reached = min(rivals)
     detail = f"{taken:.2f} s (error {own:.0e}) against {method}'s {best:.2f} s ({reached:.0e})"
     report("Hot spots / NumPy and SciPy", taken / best, at_most=1, detail=detail)
 

@@ -194,6 +194,8 @@ LIMITS = {
     "mpcm_core.workflows": {"Encounters of an agent under": "MAX_ROUNDS"},
     "mpcm_core.workflows.fitting": {
         "Different times": "MAX_WAVES",
+        "Waves of a survey": "MAX_PLACE_WAVES",
+        "Places whose initial": "MAX_SAMPLED_PLACES",
         "Edges": "MAX_EDGES",
         "Starts": "MAX_STARTS",
     },

@@ -49,6 +49,12 @@ class Links:
         return Links.of(self.count, np.column_stack([self.ends, self.origins, self.weights]))
 
     @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether every link goes both ways, with one weight."""
+        back, keys = self.reversed, ("starts", "ends", "weights")
+        return all(np.array_equal(getattr(self, key), getattr(back, key)) for key in keys)
+
+    @cached_property
     def matrix(self) -> "csr_array":
         """The weight from p to q, in row p and column q."""
         from scipy.sparse import csr_array  # SciPy's import would slow `mpcm examples`.

@@ -3,14 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy.integrate import RK45
 
 from ...numerics import Array, kernel
-from ..explicit import SHARES, WEIGHTS, Slope, Step
+from ..explicit import Slope, Step
 from .flows import Flows, flows_slope
+from .schemes import Scheme
 
 _STRETCH = 1024
-_ERRORS, _POWERS = np.array(RK45.E), RK45.P.T
 
 
 @kernel(_nrt=False, noinline=True)
@@ -28,44 +27,46 @@ def _add_stages(start: Array, scale: float, weights: Array, stages: Array, found
 
 
 @kernel(_nrt=False, noinline=True, fastmath={"reassoc"})
-def _finish(length: float, stages: Array, ends: Array) -> float:
+def _finish(length: float, errors: Array, stages: Array, ends: Array) -> float:
     """`ends` has the last two stages' states. The error replaces the first.
 
-    Those stages share a time, so they show the fastest rate, which is returned.
+    Those stages are close in time, so they show the fastest rate, which is returned.
     """
     apart = change = 0.0
     for n in range(stages.shape[1]):
         apart += abs(ends[1, n] - ends[0, n])
         change += abs(stages[6, n] - stages[5, n])
-    _add_stages(ends[0, :0], length, _ERRORS, stages, ends[0])
+    _add_stages(ends[0, :0], length, errors, stages, ends[0])
     return change / apart if apart else 0.0
 
 
 @kernel
 def _plain_step(
     time: float, low: float, high: float, length: float, state: Array, stages: Array, ends: Array,
-    *flows: Any,
+    weights: Array, errors: Array, *flows: Any,
 ) -> float:  # fmt: skip
     for stage in range(1, 7):
-        end, now = ends[1 - stage % 2], min(max(time + length * SHARES[stage], low), high)
-        _add_stages(state.reshape(-1), length, WEIGHTS[stage, :stage], stages, end)
+        end, now = ends[1 - stage % 2], min(max(time + length * weights[stage].sum(), low), high)
+        _add_stages(state.reshape(-1), length, weights[stage, :stage], stages, end)
         flows_slope(now, end.reshape(state.shape), stages[stage].reshape(state.shape), *flows)
-    return _finish(length, stages, ends)
+    return _finish(length, errors, stages, ends)
 
 
 def explicit_step(
     slope: Slope | Flows, time: float, within: tuple[float, float], state: Array, first: Array,
-    length: float,
+    length: float, scheme: Scheme,
 ) -> Step:  # fmt: skip
     """If the flows are all that happens, pass them: one kernel then does every stage."""
     stages, ends = np.empty((7, state.size)), np.empty((2, *state.shape))
     slopes, flat = stages.reshape(7, *state.shape), ends.reshape(2, -1)
-    slopes[0] = first
+    slopes[0], (weights, errors, powers, order, _) = first, scheme
     if isinstance(slope, Flows):
-        fastest = _plain_step(time, *within, length, state, stages, flat, *slope.arguments)
+        fastest = _plain_step(
+            time, *within, length, state, stages, flat, weights, errors, *slope.arguments
+        )
     else:
         for stage in range(1, 7):
-            _add_stages(state.ravel(), length, WEIGHTS[stage, :stage], stages, flat[1 - stage % 2])
-            slope(time + length * SHARES[stage], ends[1 - stage % 2], slopes[stage])
-        fastest = _finish(length, stages, flat)
-    return Step(length, state, ends[1], ends[0], 5, _POWERS, stages, slopes[6], fastest)
+            _add_stages(state.ravel(), length, weights[stage, :stage], stages, flat[1 - stage % 2])
+            slope(time + length * weights[stage].sum(), ends[1 - stage % 2], slopes[stage])
+        fastest = _finish(length, errors, stages, flat)
+    return Step(length, state, ends[1], ends[0], order, powers, stages, slopes[6], fastest)

@@ -12,13 +12,14 @@ from .explicit import explicit_step
 from .flows import Flows
 from .implicit import SLOPES, implicit_step
 from .newton import Newton
+from .schemes import DORMAND_PRINCE, LONG
 
-# The step times the fastest rate. Within it, transients die out instead of hovering.
-_STABLE = 3.2
 # A run with implicit steps takes at least about so many, so they must be this much cheaper.
 _FEWEST_LEAPS = 30
 # Implicit steps are tried after so many explicit ones were held back, and later after each failure.
 _PATIENCE = 4
+# With each step of the other scheme, the long one is taken to have become this much better.
+_RETRY = 1.01
 
 
 class PlaceStepper(ABC):
@@ -35,6 +36,8 @@ class PlaceStepper(ABC):
         self.flows, self.state, self.stops = flows, state, stops
         self.time, self.step, self.work = 0.0, np.inf, 1e-5
         self.is_near_limit = False
+        # The longest step that the long scheme may take, as far as it has been tried.
+        self._scheme, self._longest = DORMAND_PRINCE, np.inf if flows.links.is_symmetric else 0.0
         self._solving = 0.0  # The work of an implicit step, beyond its slopes.
         self.within = 0.0, 0.0  # Rates are read between these times.
         self._first: Array | None = None  # the slope at `state`
@@ -124,7 +127,7 @@ class PlaceStepper(ABC):
             elif self._leap:
                 self._set_leap(wanted if not excess <= 1 else step.length / 2)
             else:
-                self.step = wanted if not excess <= 1 else step.length / 2
+                self._choose(wanted if not excess <= 1 else step.length / 2, step)
 
     def _try(self, first: Array, left: float) -> Step | None:
         length = self._leap or self.step
@@ -137,7 +140,9 @@ class PlaceStepper(ABC):
             if self.is_plain:
                 self.spend(6 * self.flows.work)
             slope = self.flows if self.is_plain else self._slope
-            return explicit_step(slope, self.time, self.within, self.state, first, length)
+            return explicit_step(
+                slope, self.time, self.within, self.state, first, length, self._scheme
+            )
         newton = Newton(self.flows, self.fast_moves(length))
         self._solving = newton.work + SLOPES * newton.solving
         self.spend(self._solving)
@@ -155,18 +160,26 @@ class PlaceStepper(ABC):
         if not self._leap:
             self._held_back, self._patience, self._first = 0, 2 * self._patience, None
 
+    def _choose(self, wanted: float, last: Step) -> bool:
+        """Set the next explicit step and its scheme. True if stability holds it back."""
+        fastest = max(self.flows.fastest(), last.fastest if last.fastest < np.inf else 0.0) + 1e-300
+        self.is_near_limit = last.length * fastest > DORMAND_PRINCE.stable / 2
+        self._longest = wanted if self._scheme is LONG else _RETRY * self._longest
+        longest = min(wanted, self._longest) * self.is_plain
+        self._scheme = LONG if longest * fastest > DORMAND_PRINCE.stable else DORMAND_PRINCE
+        stable = max(self._scheme.stable / fastest, last.length / 3)
+        self.step = min(longest if self._scheme is LONG else wanted, stable)
+        return wanted > self.step
+
     def _plan(self, step: Step, wanted: float) -> None:
         """Choose the next step."""
         if self._leap:
             self.is_near_limit = False
             self._set_leap(max(wanted, self._leap) if step.length < self._leap else wanted)
             return
-        self.step = max(wanted, self.step) if step.length < self.step else wanted
-        fastest = max(self.flows.fastest(), step.fastest)
-        self.is_near_limit = step.length * fastest > _STABLE / 2
-        if self.step * fastest <= _STABLE:
+        if not self._choose(max(wanted, self.step) if step.length < self.step else wanted, step):
             return
-        self.step, self._held_back = max(_STABLE / fastest, step.length / 2), self._held_back + 1
+        self._held_back += 1
         if self._held_back >= self._patience:
             left = self.stops[-1] - self.time
             newton = Newton(self.flows, self.fast_moves(left / _FEWEST_LEAPS))

@@ -105,12 +105,16 @@ def attempt_in_places(
     if done:
         yield viewer.snapshot(0.0, system.initial)
     young = np.where(masses > 0, 0.0, YOUNG * small * totals)
-    for start, end, step in Stepper(equations, t_end, young).steps():
+    stepper = Stepper(equations, t_end, young)
+    for start, end, step in stepper.steps():
         count = int(times.searchsorted(end, side="right"))
         for time in times[done:count].tolist():
             check_stop(budget.stop)
             _check_room(system, step.end, len(times) - done)
-            yield viewer.snapshot(time, step.within(np.array([(time - start) / step.length]))[0])
+            (state,) = step.within(np.array([(time - start) / step.length]))
+            if stepper.is_near_limit:  # Errors in what is fast die out before the twin takes them.
+                state[:, 1] += step.error[:, 1]
+            yield viewer.snapshot(time, state)
         quiet, done = 0 if count > done else quiet + 1, count
         if quiet % (4 * UNCHECKED) == 4 * UNCHECKED - 1:
             yield viewer.snapshot(end, step.end)
