@@ -68,6 +68,7 @@ def with_and_without_estimate(model):
 def every_model(baseline):
     print("At the default tolerance, against the baseline for five-subsystems:")
     examples = {name: load_model(name) for name in example_names()}
+    examples = {name: model for name, model in examples.items() if model.places is None}
     taken = {}
     for name, model in (examples | HARD).items():
         taken[name] = with_and_without_estimate(model)
