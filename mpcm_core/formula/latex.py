@@ -67,7 +67,9 @@ def _product(node: Node) -> str:
             text = rf"\frac{{{above}}}{{{_typeset(operand)}}}"
         else:
             factor = _at_least(operand, _PRODUCT)
-            text += (r" \cdot " if re.match(r"[\d.]|\\frac", factor) else r"\,") + factor
+            # Side by side, two words would read as one, and a word before a bracket as a function.
+            words = re.search(r"\\mathrm\{[^{}]*\}$", text) or factor.startswith(r"\mathrm")
+            text += (r" \cdot " if words or re.match(r"[\d.]|\\frac", factor) else r"\,") + factor
     return text
 
 

@@ -1,5 +1,6 @@
 """The Fit view with a model that has places."""
 
+import runpy
 from dataclasses import replace
 from threading import Event
 
@@ -9,7 +10,8 @@ import pytest
 
 from mpcm_app.export.fit import report_file
 from mpcm_app.state.fit.forecaster import forecast_arguments
-from tests.app.views.test_fit import Page, csv
+from mpcm_app.views import chart_export
+from tests.app.views.test_fit import ExportDialog, Page, csv, send
 from tests.core.workflows.fitting.test_places import FILLING, RATE, TOWNS, TRAVEL, drawn, in_south
 
 
@@ -47,6 +49,20 @@ def test_a_survey_is_fitted_drawn_and_forecast_by_place():
     assert "south: mean(people)" in html(page)
     arguments = forecast_arguments(record, 1.0, page.visit.limits)
     assert b"north: people at 2" in b"".join(report_file(record, [], arguments, "html", Event()))
+
+
+def test_the_script_repeats_a_fit_by_place(monkeypatch, tmp_path):
+    files = {}
+    monkeypatch.setattr(chart_export, "send_file", files.__setitem__)
+    page = Page(TOWNS.with_parameters(rate=RATE)).add(table := csv(answers(100, (0.5, 1))))
+    page.send("free.rate", False)
+    result = page.fit()
+    send(ExportDialog(page.state, charted=lambda: page.view), "file", "chart.py")
+    page.visit.wait()
+    (tmp_path / "panel.csv").write_bytes(table)
+    (script := tmp_path / "fit.py").write_bytes(*files.values())
+    again = runpy.run_path(script, run_name="__main__")["result"]
+    assert (again.values, again.model.places) == (result.values, TOWNS.places)
 
 
 def test_a_series_takes_a_column_of_places_or_one_place():

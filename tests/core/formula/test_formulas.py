@@ -160,6 +160,7 @@ def test_derivative_matches_differences(text):
         ("(x + y) / 2", r"\frac{x + y}{2}"),
         ("-x^2", "-x^{2}"),
         ("(-x)^2", r"\left(-x\right)^{2}"),
+        ("2 * size * x * y", r"2 \cdot \mathrm{size} \cdot x\,y"),
         ("abs(x - y) <= reach_2", r"\left|x - y\right| \le \mathrm{reach}_{2}"),
         ("x * 2e-3", r"x \cdot 2 \cdot 10^{-3}"),
         (0.5, "0.5"),
