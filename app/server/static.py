@@ -15,7 +15,11 @@ _LOG_LEVEL = re.compile(
     r'<script type="text/javascript">\s*Bokeh\.set_log_level\(.*?\);\s*</script>'
 )
 # Panel links all of Bokeh's bundles. Its own imports the tables, though only for a table.
-_REPLACED = {"bokeh-gl": "", "bokeh-tables": "assets/no_tables.js"}
+_REPLACED = {
+    "bokeh-gl": "",
+    "bokeh-tables": "assets/no_tables.js",
+    "es-module-shims": "assets/no_shims.js",
+}
 
 
 def lighten(page: str) -> str:
