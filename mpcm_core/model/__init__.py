@@ -10,7 +10,7 @@ from .head_counts import head_count_notice, meeting_rate
 from .initial import InitialDensity, Span, resolve
 from .limits import MAX_DATA_BYTES, MAX_FILE_BYTES, MAX_SUBSYSTEMS, MAX_TABLE_POINTS, MAX_TIME
 from .links import Links
-from .mixtures import Mixture, Shape, copied_from, landing_shape
+from .mixtures import Mixture, Shape, landing_shape
 from .model import Model
 from .noise import NOISES, Noise
 from .observations import Observation
@@ -93,7 +93,6 @@ __all__ = [
     "checked_place_initials",
     "checked_place_values",
     "checked_subsystems",
-    "copied_from",
     "decode",
     "fields",
     "first_landings",

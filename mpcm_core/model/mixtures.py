@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formula import Formula
 from ..numerics import Array
 from .domain import Domain
 from .initial import InitialDensity, resolve
@@ -30,11 +29,6 @@ class Mixture(NamedTuple):
 
     shapes: dict[Hashable, Shape]
     initial: Array
-
-
-def copied_from(rule: Rule) -> int | None:
-    """The agent's subsystem, if phi merely copies its state."""
-    return rule.agent if rule.phi == Formula.variable("x") else None
 
 
 def landing_shape(rule: Rule, domain: Domain) -> tuple[Hashable, Shape] | None:
@@ -62,13 +56,13 @@ def mixtures(
     sizes = None
     while sizes != (sizes := {index: len(shapes) for index, shapes in found.items()}):
         for rule in rules:
-            is_even, source = rule.rate.variables <= {"t"}, copied_from(rule)
+            is_even = rule.has_even_rate
             if rule.effect != "birth" and not is_even:
                 found.pop(rule.agent, None)
             if rule.effect == "death" or rule.target not in found:
                 continue
-            if is_even and source is not None and source in found:
-                found[rule.target] |= found[source]
+            if is_even and rule.keeps_state and rule.agent in found:
+                found[rule.target] |= found[rule.agent]
             elif is_even and (landing := landing_shape(rule, domains[rule.target])):
                 found[rule.target].setdefault(*landing)
             else:

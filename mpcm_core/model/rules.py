@@ -52,9 +52,19 @@ class Rule:
         return self.rate, self.phi, *filter(None, (self.partner_phi, self.preference))
 
     @property
+    def has_even_rate(self) -> bool:
+        """Whether all agents leave at the same rate, so that their loss needs no integral."""
+        return self.rate.variables <= {"t"}
+
+    @property
+    def keeps_state(self) -> bool:
+        """Whether phi is x."""
+        return self.phi == Formula.variable("x")
+
+    @property
     def is_idle(self) -> bool:
         """Whether the agent stays as and where it is."""
-        unmoved = self.phi == Formula.variable("x") and self.target == self.agent
+        unmoved = self.keeps_state and self.target == self.agent
         return unmoved and self.effect == "move" and self.preference is None
 
     @property

@@ -119,11 +119,6 @@ def _factored(term: Term) -> Iterator[Term]:
         yield replace(term, rate=state, conditions=rest, factor=Formula.of(factor))
 
 
-def has_even_rate(rule: Rule) -> bool:
-    """Whether all agents leave at the same rate, so that their loss needs no integral."""
-    return rule.rate.variables <= {"t"}
-
-
 def has_jumps(rule: Rule) -> bool:
     """Whether the rate or phi may jump as x or y changes."""
     return compares_states(rule.rate) or compares_states(rule.phi)
@@ -150,7 +145,7 @@ def terms_of(
     model: Model, rule: Rule, t_end: float, localiser: Localiser, with_loss: bool = False
 ) -> list[Term]:
     """A one-sided rule's terms. A loss at an even rate is among them only `with_loss`."""
-    loses = with_loss or not has_even_rate(rule)
+    loses = with_loss or not rule.has_even_rate
     try:
         return list(_terms_of_rule(rule, model.box(rule, t_end), localiser, loses))
     except TooManyCases:
@@ -174,6 +169,6 @@ def weak_form(model: Model, t_end: float) -> WeakForm:
     form = WeakForm([], [], Localiser(model))
     for rule in model.sides:
         form.terms.extend(terms_of(model, rule, t_end, form.localiser))
-        if has_even_rate(rule) and rule.effect != "birth" and rule.rate.constant != 0:
+        if rule.has_even_rate and rule.effect != "birth" and rule.rate.constant != 0:
             form.even.append(rule)
     return form

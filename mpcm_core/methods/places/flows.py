@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import quote
 from ...formula import Code, Formula
-from ...model import Model, Rule, copied_from, landing_shape
+from ...model import Model, Rule, landing_shape
 from ...numerics import Array, Indices, kernel
 from .readings import Readings, evaluate_rows
 from .travel import Network, link_sums, prepare, send, send_rows
@@ -56,10 +56,10 @@ def plain_moves(
     `weights` turn rows into masses.
     """
     rows, mixtures = range(starts[rule.agent], starts[rule.agent + 1]), model.mixtures
-    if not rule.rate.variables <= {"t"}:
+    if not rule.has_even_rate:
         return None
     losses = [] if rule.effect == "birth" else [Move(row, row, -1.0) for row in rows]
-    travels, copies = rule.preference is not None, copied_from(rule) is not None
+    travels, copies = rule.preference is not None, rule.keeps_state
     if rule.effect == "death":
         return losses
     if copies and rule.target == rule.agent:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ....errors import Stop, check_stop
 from ....formula import Formula, Tape
-from ....model import Rule, copied_from
+from ....model import Rule
 from ....numerics import Array, Indices, kernel
 from ...places import Flow, Flows, Move, plain_moves
 from .. import evaluation
@@ -127,7 +127,7 @@ class PlaceEquations:
             return [move._replace(scale=move.scale * scale) for move in found]
         is_nodal = not {rule.agent, rule.target} & model.mixtures.keys()
         is_travel = rule.preference is not None and rule.effect == "move"
-        if not (is_travel and is_nodal and alike and copied_from(rule) == rule.agent):
+        if not (is_travel and is_nodal and alike and rule.keeps_state):
             return None
         if "y" in part.rate.variables:
             return None

@@ -102,9 +102,7 @@ class PlaceIntegration:
         """Stop if the masses have made a rate with states in it negative. Flows watch the rest."""
         model, masses = self.model, equations.flows.masses[:, 0]
         for rule in model.rules:
-            if rule.rate.variables <= {"t"} or all(
-                rule.quantities[k].value for k in rule.rate.inputs
-            ):
+            if rule.has_even_rate or all(rule.quantities[k].value for k in rule.rate.inputs):
                 continue
             x, y = scattered(model.box(rule, 0.0))[:2, :16, None]
             rates = rule.rate.at((x, y, 0.0, time), equations.inputs(rule))

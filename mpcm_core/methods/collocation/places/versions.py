@@ -28,7 +28,7 @@ class Version(NamedTuple):
 
 def versions_of(model: Model) -> Iterator[Version]:
     for origin, (number, rule) in enumerate(sides_of(model)):
-        if rule.is_idle and rule.agent in model.mixtures and not rule.rate.variables <= {"t"}:
+        if rule.is_idle and rule.agent in model.mixtures and not rule.has_even_rate:
             continue  # It changes nothing, and a mixture has no rows for its states.
         is_apart = separate_time(rule.rate) is not None
         inputs = rule.phi.inputs if is_apart else rule.phi.inputs | rule.rate.inputs

@@ -15,7 +15,7 @@ from ..feedback import Feedback, Localiser
 from ..patches import TERMS
 from ..simd import ORDER
 from ..tensor import Tensor
-from ..terms import Term, has_even_rate
+from ..terms import Term
 from ..timeline import bounds_in_time
 from ..weights import Load, Loads
 from .groups import Group, is_plain
@@ -70,7 +70,7 @@ class PlaceEquations:
         least_masses: Array,
     ) -> None:  # fmt: skip
         self.system, self.least_masses, model = system, least_masses, system.model
-        self._even = [rule for rule in model.sides if has_even_rate(rule)]
+        self._even = [rule for rule in model.sides if rule.has_even_rate]
         flows = [Flow(rule, rule.rate) for rule in self._even]
         numbers: dict[Hashable, int] = {}
         sharing: dict[Hashable, list[tuple[Group, int]]] = {}

@@ -12,12 +12,12 @@ import numpy as np
 
 from ....errors import ModelError
 from ....formula import Formula, Tape
-from ....model import Model, Rule, alike, copied_from
+from ....model import Model, Rule, alike
 from ....numerics import Indices
 from ...place_limits import MAX_VERSIONS
 from ..feedback import Localiser
 from ..limits import MAX_OWN_INTEGRALS
-from ..terms import Term, has_even_rate, terms_of
+from ..terms import Term, terms_of
 
 
 class Group(NamedTuple):
@@ -29,9 +29,9 @@ class Group(NamedTuple):
 
 def is_plain(model: Model, rule: Rule) -> bool:
     """Whether `plain_moves` does all of a rule."""
-    keeps_state = copied_from(rule) == rule.target
+    keeps_rows = rule.keeps_state and rule.agent == rule.target
     needs_no_mesh = rule.effect == "death" or rule.target in model.mixtures
-    return has_even_rate(rule) and (keeps_state or needs_no_mesh)
+    return rule.has_even_rate and (keeps_rows or needs_no_mesh)
 
 
 def _refusal(model: Model, rule: Rule, cause: str) -> ModelError:
@@ -74,7 +74,7 @@ def _groups_of(model: Model, rule: Rule, t_end: float, localiser: Localiser) -> 
         numbers = {number: float(column[first]) for number, column in columns.items()}
         own = replace(rule, rate=rule.rate.given(numbers), phi=rule.phi.given(numbers))
         # A rate that the values have made even still has its loss among the terms.
-        for term in terms_of(model, own, t_end, localiser, with_loss=not has_even_rate(rule)):
+        for term in terms_of(model, own, t_end, localiser, with_loss=not rule.has_even_rate):
             yield Group(_with_unit_rate(replace(term, rule=rule)), np.flatnonzero(labels == label))
 
 
