@@ -32,20 +32,29 @@ Work = TypeVar("Work", bound=Callable[..., Any])
 
 
 class Kernels(NamedTuple):
-    """Those of a method's curves, and of its error estimate too if `estimate` is set."""
+    """Those of a method's curves, and if set, those of its error estimate and for places."""
 
     method: str
     estimate: bool = False
+    places: bool = False
 
     def __str__(self) -> str:
-        return f"the method {self.method}" + " with its error estimate" * self.estimate
+        more = " for places" if self.places else " with its error estimate" * self.estimate
+        return f"the method {self.method}{more}"
 
     def is_compiled(self) -> bool:
-        return is_compiled(self.method, estimate=self.estimate)
+        return is_compiled(self.method, estimate=self.estimate, places=self.places)
+
+    @property
+    def command(self) -> list[str]:
+        flags = ["--no-estimate"] * (not self.estimate) + ["--places"] * self.places
+        return [*COMMAND, self.method, *flags]
 
 
 FIRST_KERNELS = Kernels("mpcm")  # those of the curve with which a page opens
 _ALL = [Kernels(name, estimate) for name in METHODS for estimate in (False, True)]
+# No job waits for these: a model with places needs few of them, and compiles those sooner itself.
+_ALL += [Kernels(name, estimate=True, places=True) for name in METHODS]
 _estimating: set[object] = set()
 
 
@@ -70,7 +79,7 @@ def load_compiled_kernels() -> None:
     examples()
     for kernels in _ALL:
         if kernels.is_compiled():
-            compile_method(kernels.method, estimate=kernels.estimate)
+            compile_method(kernels.method, estimate=kernels.estimate, places=kernels.places)
 
 
 class Compiler:
@@ -116,8 +125,9 @@ class Compiler:
                 self._start(left[0], asked)
 
     def _start(self, kernels: Kernels, asked: bool) -> None:
-        command = [*COMMAND, kernels.method, *["--no-estimate"] * (not kernels.estimate)]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        process = subprocess.Popen(
+            kernels.command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
         self._running[asked] = kernels, process
         if not asked:
             with contextlib.suppress(psutil.Error):

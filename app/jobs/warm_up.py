@@ -16,7 +16,7 @@ threadpool_limits(1)
 examples()
 for _name in METHODS:
     try:
-        compile_method(_name)
+        compile_method(_name, places=True)
     except Exception as error:
         logging.getLogger("mpcm").warning("The method %s could not be warmed up: %r", _name, error)
 # The collector would otherwise write to every object, and each worker get its own copy.

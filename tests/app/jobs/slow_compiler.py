@@ -1,7 +1,7 @@
 """`mpcm serve`, with a compiler that takes as long as a test wants.
 
 A method is compiled once a file with its name is in the folder that SLOW_COMPILER names, and
-its error estimate once there is also one named "estimates".
+its error estimate and its kernels for places once there is also one named "estimates".
 """
 
 import logging
@@ -29,7 +29,7 @@ sys.exit(path.read_text() or None)
 
 
 def install(folder, assign=setattr):
-    def is_compiled(name, estimate):
+    def is_compiled(name, estimate, places):
         return (folder / name).exists() and (not estimate or (folder / "estimates").exists())
 
     assign(compiling, "COMMAND", (sys.executable, "-I", "-S", "-c", _WAIT, str(folder)))

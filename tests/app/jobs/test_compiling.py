@@ -49,9 +49,21 @@ def test_what_is_asked_for_does_not_wait_behind_the_work_ahead(compiler, tmp_pat
     assert not (tmp_path / "hybrid.pid").exists()
     for name in ("estimates", "galerkin", "tau-leaping", "hybrid"):
         (tmp_path / name).touch()
-    until(lambda: compiler.missing == (Kernels("agents"), Kernels("agents", True)))
+    left = Kernels("agents"), Kernels("agents", True), Kernels("agents", True, places=True)
+    until(lambda: compiler.missing == left)
     compiler.close()
     until(lambda: not asked.is_running())
+
+
+def test_the_kernels_for_places_are_compiled_ahead_and_hold_up_no_job(
+    new_lab, tmp_path, monkeypatch
+):
+    slow_compiler.install(tmp_path, monkeypatch.setattr)
+    with closing(Compiler([Kernels("galerkin", True, places=True)])) as compiler:
+        compiler.work_ahead()
+        assert process_for(tmp_path, "galerkin").cmdline()[-1] == "--places"
+        lab = new_lab(compiler=compiler)
+        assert lab.run(work.who, load_model("hot-spots"), Galerkin())[-1] == "done"
 
 
 def test_after_a_failure_jobs_compile_for_themselves(new_lab, compiler, tmp_path, caplog):
