@@ -201,8 +201,12 @@ def _with_places(lines: list[Line], discs: list[Disc]) -> list[Line]:
         return lines
     traces = np.array([line.at(np.linspace(0, 1, 41)) for line in lines])
     taken = [disc.at for disc in discs]
-    for index, trace in enumerate(traces):
+    for index, (line, trace) in enumerate(zip(lines, traces, strict=True)):
         places = trace[8:33]
+        if line.ends[0] == line.ends[1] and len(discs) < 3:  # With room, it need not hide its loop.
+            way = trace[20] - discs[line.ends[0]].at
+            aside = np.sign(round(way.real)) * _LETTER_WIDTH * (len(line.label) - 1) / 2
+            places = trace[20:21] + aside - 7j
         others = np.delete(traces, index, axis=0).ravel()
         from_lines = np.abs(places[:, None] - others).min(axis=1, initial=14.0)
         from_marks = np.abs(places[:, None] - taken).min(axis=1) - 14

@@ -35,3 +35,11 @@ def test_a_map_gets_a_ferry_and_travel_on_a_phone(new_page, server):
         (0, 5, 2),
         "police",
     )
+
+
+def test_a_formula_in_a_box_for_a_number_is_seen_whole(page, server):
+    editor = Editor(page, server.url)
+    editor.blank()
+    for label in ("Mass, subsystem 1", "Domain to, subsystem 1"):
+        editor.write(label, "1 + 2 * 0.25")
+        assert page.get_by_label(label).evaluate("(box) => box.scrollWidth <= box.clientWidth")

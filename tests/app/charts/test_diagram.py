@@ -49,3 +49,14 @@ def test_many_subsystems_are_seated_beside_their_partners():
     chords = [sorted(angles[list(line.ends)]) for line in drawn.lines]
     crossings = sum(a < c < b < d for (a, b), (c, d) in product(chords, repeat=2))
     assert crossings <= 48 / 4
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_with_room_the_numbers_of_loops_stand_clear_of_them(count):
+    meetings = [Meeting(0, partner, 0, travels=True) for partner in (0, None)] * 3
+    left, right = sorted(
+        diagram(("S",) * count, tuple(meetings)).lines, key=lambda a: a.label_at.real
+    )
+    for line in (left, right):
+        assert line.label_at.imag < line.at(np.linspace(0, 1, 41)).imag.min() - 5
+    assert (right.label_at - left.label_at).real > 7 * len(left.label)
