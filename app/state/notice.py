@@ -12,7 +12,7 @@ from mpcm_core.results import NOTICEABLE, percent
 from ..jobs.picture import VISIBLE, Gap
 from ..jobs.solving import Request
 from .method_controls import capitalised
-from .solver import Solver
+from .solver import IN_EXPLORE, Solver
 
 _GENERAL = ((), ("run",))
 _LIMIT = f"{percent(VISIBLE)} of the plot's height"
@@ -124,12 +124,13 @@ def _verdict(solver: Solver, name: str, warnings: str) -> Notice:
     words += " of the population or of its width" * (estimate < 1) + _where(solver.request) + "."
     unchecked = check.share is None or check.share > VISIBLE or not solver.reference_complete
     curves = "The densities" if solver.elsewhere else "The curves"
+    the_map = "The map in Explore" if solver.elsewhere == IN_EXPLORE else "The map"
     if unchecked:
-        curves = "The map" if check.axes.map else curves
+        curves = the_map if check.axes.map else curves
         words += f" {curves} could not be checked against a reference."
         words += f" {_BY_PLACE}" * bool(check.axes.map and solver.request.stochastic)
     elif check.axes.map:
-        words += f" The map is right to within {percent(VISIBLE)} of its scale."
+        words += f" {the_map} is right to within {percent(VISIBLE)} of its scale."
     else:
         words += f" {curves} are right to within {_LIMIT}."
     if solver.doubtful or not estimate <= 10 * NOTICEABLE:

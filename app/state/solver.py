@@ -27,6 +27,7 @@ _FINER = 10
 _REFINING, _FINEST = 0.003, 1e-9
 # Curves this close to the estimate's second solution need no reference.
 _CLEARLY_RIGHT = VISIBLE / 2
+IN_EXPLORE = "In Explore"
 
 
 def wanted(workspace: Workspace) -> Request:
@@ -158,7 +159,7 @@ class Solver(param.Parameterized):
     def elsewhere(self) -> str:
         """Where the densities are drawn, or the map if that is off, unless they are on screen."""
         if self._workspace.view not in ("explore", "compare"):
-            return "In Explore"
+            return IN_EXPLORE
         if (gap := self.gap) and gap.place:
             return ""
         return "" if plots.shows_densities(self._workspace) else "Under Densities"

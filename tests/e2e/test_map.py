@@ -111,3 +111,12 @@ def test_the_map_fits_takes_a_finger_and_passes_axe(new_page, server, width, sch
     town.checked()
     assert page.evaluate("document.documentElement.scrollWidth") == width
     assert serious_faults(page) == []
+
+
+def test_on_a_phone_a_warning_comes_before_the_maps_controls(new_page, server):
+    town = Map(new_page(viewport={"width": 390, "height": 844}), server.url, "town-and-country")
+    colour = town.page.get_by_label("Colour by")
+    assert town.status.bounding_box()["y"] > colour.bounding_box()["y"]
+    town.choose("Method", "mpcm")
+    expect(town.page.locator(".plot-card > .notice:is(.warning, .error)")).to_be_visible()
+    assert town.status.bounding_box()["y"] < colour.bounding_box()["y"]

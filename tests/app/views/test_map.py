@@ -80,6 +80,8 @@ def test_the_map_has_each_places_values_and_none_for_an_empty_one():
     page.do("map.formula", "mass() + nothing")
     assert "map-fault" in page.html
     assert page.workspace.colour == MASS
+    page.workspace.change(view="model")
+    assert "The map in Explore is right" in notice(page.state.solver).detail
 
 
 def test_a_picked_place_has_its_density_and_its_error_and_sends_no_map():
