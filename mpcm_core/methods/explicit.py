@@ -37,7 +37,9 @@ class Step(NamedTuple):
 
     def within(self, shares: Array) -> Array:
         weights = shares[:, None] ** np.arange(1, len(self.powers) + 1) @ self.powers
-        return self.start + (self.length * weights @ self.stages).reshape(-1, *self.start.shape)
+        states = (self.length * weights @ self.stages).reshape(-1, *self.start.shape)
+        states += self.start
+        return states
 
 
 def explicit_step(slope: Slope, time: float, state: Array, first: Array, length: float) -> Step:

@@ -10,13 +10,14 @@ _ROUND_OFF = 4e-15
 
 
 @kernel(_nrt=False)
-def _slide(states: Array, start: Array, target: Array, unit: float) -> float:
+def _slide(states: Array, start: Array, target: Array, unit: float, furthest: float) -> float:
     """How far the corners of `start` must slide along the diagonal (unit, -1) to meet `target`.
 
+    That is not looked for below `furthest`, which is then returned.
     Sliding keeps state / unit + value, so one pass over both curves finds every meeting point.
     `target` is 0 below the first state, and flat above the last.
     """
-    furthest, after = 0.0, 0
+    after = 0
     for corner in range(len(states)):
         state, value = states[corner], start[corner]
         gap = abs(value - target[corner])
@@ -41,26 +42,32 @@ def _slide(states: Array, start: Array, target: Array, unit: float) -> float:
     return furthest
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
+def _gap(first: float, second: float, surplus: float, half: float) -> float:
+    return max(abs(first - second - (surplus if second > half else 0.0)) - _ROUND_OFF, 0.0)
+
+
+@kernel(_nrt=False, fastmath={"reassoc"})
 def _area_between(states: Array, first: Array, second: Array) -> float:
     """∫ |F - G| du. Above the median it compares the masses that are still to come.
 
     So a difference in total mass is not multiplied by the empty states that follow.
     """
-    surplus, half, area, before = first[-1] - second[-1], second[-1] / 2, 0.0, 0.0
-    for n in range(len(states)):
-        gap = abs(first[n] - second[n] - (surplus if second[n] > half else 0.0))
-        gap = max(gap - _ROUND_OFF, 0.0)
-        area += (gap + before) / 2 * (states[n] - states[max(n - 1, 0)])
-        before = gap
-    return area
+    surplus, half, last = first[-1] - second[-1], second[-1] / 2, len(states) - 1
+    area = _gap(first[0], second[0], surplus, half) * (states[min(1, last)] - states[0])
+    area += _gap(first[-1], second[-1], surplus, half) * (states[-1] - states[max(last - 1, 0)])
+    own, other, after = first[1:], second[1:], states[2:]
+    for n in range(len(after)):
+        area += _gap(own[n], other[n], surplus, half) * (after[n] - states[n])
+    return area / 2
 
 
 @kernel(_nrt=False)
 def gap_kernel(states: Array, first: Array, second: Array, unit: float) -> float:
     """`curve_gap` for other kernels, on contiguous arrays whose dips are slight."""
-    levy = max(_slide(states, first, second, unit), _slide(states, second, first, unit))
-    return max(levy, _area_between(states, first, second) / unit)
+    area = _area_between(states, first, second) / unit
+    gap = _slide(states, first, second, unit, area if area < np.inf else 0.0)
+    return max(_slide(states, second, first, unit, gap), area)
 
 
 def curve_gap(states: Array, values: Array, reference: Array, unit: float) -> float:

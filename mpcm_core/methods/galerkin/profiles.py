@@ -6,7 +6,7 @@ from numpy.polynomial.legendre import legint, legvander
 from ...numerics import Array, PanelBasis, gap_kernel, kernel, spread_over
 from ...results import Profile
 from .mesh import Mesh, grain, project
-from .simd import ORDER, load, splat, store
+from .simd import ORDER, load, minimum, splat, store, summed
 
 _SAMPLES = 3 * ORDER
 _POINTS = -np.cos(np.linspace(0, np.pi, _SAMPLES))
@@ -23,21 +23,26 @@ _BELOW = np.ascontiguousarray(
 def _sample(moments: Array, matrix: Array, cumulative: bool, values: Array) -> None:
     below = 0.0
     for panel in range(len(moments)):
-        for start in range(0, _SAMPLES, ORDER):
-            total = splat(below)
-            for k in range(ORDER):
-                total = total + load(matrix, _SAMPLES * k + start) * moments[panel, k]
-            store(values, _SAMPLES * panel + start, total)
+        left = middle = right = splat(below)
+        for k in range(ORDER):
+            moment, at = moments[panel, k], _SAMPLES * k
+            left = left + load(matrix, at) * moment
+            middle = middle + load(matrix, at + ORDER) * moment
+            right = right + load(matrix, at + 2 * ORDER) * moment
+        store(values, _SAMPLES * panel, left)
+        store(values, _SAMPLES * panel + ORDER, middle)
+        store(values, _SAMPLES * panel + 2 * ORDER, right)
         below += moments[panel, 0] if cumulative else 0.0
 
 
 @kernel(_nrt=False)
 def _negative_mass(heights: Array, first: int, last: int) -> float:
-    total = 0.0
+    below = splat(0.0)
     for panel in range(first, last):
-        for n in range(_SAMPLES):
-            total -= min(heights[_SAMPLES * panel + n], 0.0) * _SHARES[n]
-    return total
+        for n in range(0, _SAMPLES, ORDER):
+            own = minimum(0.0, load(heights, _SAMPLES * panel + n))
+            below = below - own * load(_SHARES, n)
+    return summed(below)
 
 
 @kernel(_nrt=False)
@@ -131,8 +136,10 @@ class Display:
     ) -> tuple[Array, Array]:
         """For a batch of states: coefficients of shape (batch, 2, size), and likely errors."""
         totals, errors = totals[:, None, None, None], np.empty(len(states))
-        moments = self._on_panels((states / totals).reshape(-1, *states.shape[2:]))
+        shares = np.divide(states, totals, order="C")
+        moments = self._on_panels(shares.reshape(-1, *states.shape[2:]))
         points = spread_over(self.basis.edges, _POINTS).ravel()
         _check(points, moments, units, tolerance, np.empty((2, len(points))), errors)
         moments = moments.reshape(len(states), 2, -1, ORDER)
-        return (moments * (totals * self._scales)).reshape(len(states), 2, -1), errors
+        moments *= totals * self._scales
+        return moments.reshape(len(states), 2, -1), errors

@@ -8,7 +8,8 @@ the full index of the first, or a single number that counts as if the array were
 indices, it is checked only under NUMBA_BOUNDSCHECK=1. `splat(number)` repeats a number. Vectors
 take +, -, * and /, with a vector or a float on the right. `pick(a, b, then, otherwise)` gives
 `then` where a < b. `minimum(a, b)` and `maximum(a, b)` give b where a is NaN. All three take floats
-too. `largest(vector)` is a float, and `transpose(square)` turns an 8 × 8 array over in place.
+too. `largest(vector)` and `summed(vector)` are floats, and `transpose(square)` turns an 8 × 8 array
+over in place.
 """
 
 import operator
@@ -128,15 +129,23 @@ def _shuffle(builder: Any, a: Any, b: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, ORDER), places))
 
 
-def _largest(_: Any, vector: Any) -> Any:
+def _folding(combine: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        best = arguments[0]
+        found = arguments[0]
         for bit in (4, 2, 1):
-            other = _shuffle(builder, best, best, [n ^ bit for n in range(ORDER)])
-            best = _select(builder, (best, other), (1, 0, 0, 1))
-        return builder.extract_element(best, _INDEX(0))
+            other = _shuffle(builder, found, found, [n ^ bit for n in range(ORDER)])
+            found = combine(builder, found, other)
+        return builder.extract_element(found, _INDEX(0))
 
     return types.float64(_VECTOR), emit
+
+
+def _largest(_: Any, vector: Any) -> Any:
+    return _folding(lambda builder, a, b: _select(builder, (a, b), (1, 0, 0, 1)))
+
+
+def _summed(_: Any, vector: Any) -> Any:
+    return _folding(lambda builder, a, b: builder.fadd(a, b))
 
 
 def _transpose(_: Any, square: Any) -> Any:
@@ -167,6 +176,7 @@ pick: Any = intrinsic(_pick)
 minimum: Any = intrinsic(_minimum)
 maximum: Any = intrinsic(_maximum)
 largest: Any = intrinsic(_largest)
+summed: Any = intrinsic(_summed)
 transpose: Any = intrinsic(_transpose)
 _define(operator.truediv, "fdiv")
 _define(operator.add, "fadd")

@@ -4,8 +4,10 @@ All that needs no curves is left to `Flows`. Travel of that kind is exact at the
 no part in C. Every other move is corrected in the place that it starts from, before it travels.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -30,15 +32,24 @@ from .versions import Version
 Members = slice | Indices
 
 
+class _Source(NamedTuple):
+    """A flow that feeds a term, at `scale` times the term's rate."""
+
+    rule: Rule
+    flow: int
+    scale: float
+
+
 class _Term(NamedTuple):
     """A part of a rule in the places `chosen`, which changes the places `members`.
 
     Those differ only for the partner's side of a meeting across links. A term that `is_plain` is
-    carried out by its flow, and only counts toward C.
+    carried out by its flow, and only counts toward C. Parts that differ only in their factors and
+    in where the partners are share a term, as its `sources`.
     """
 
     part: Part
-    flow: int
+    sources: list[_Source]
     group: int
     chosen: Array
     members: Members
@@ -101,15 +112,20 @@ class PlaceEquations:
             own is None and part.side.rule.effect == "move"
             for part, own in zip(parts, moves, strict=True)
         )
-        self._terms = []
+        terms: dict[Hashable, _Term] = {}
         try:
             for flow, (part, own) in enumerate(zip(parts, moves, strict=True)):
                 rule, is_plain = part.side.rule, own is not None
                 if not is_plain or (is_shared and rule.effect == "move" and not rule.preference):
-                    self._terms.append(self._term(part, flow, versions[id(rule)], is_plain))
+                    version, scale = versions[id(rule)], part.rate.constant
+                    unit = part if scale is None else part._replace(rate=ONE)
+                    key = flow if is_plain else self._likeness(unit, version) or flow
+                    if key not in terms:
+                        terms[key] = self._term(unit, version, is_plain)
+                    terms[key].sources.append(_Source(rule, flow, scale or 1.0))
         except TooLarge:
             raise too_large(layout.nodes) from None
-        self._terms = [term for term in self._terms if term.chosen[term.members].size]
+        self._terms = [term for term in terms.values() if term.chosen[term.members].size]
         self.work += self.flows.work
         has_travel = any(move.travels for own in moves for move in own or ())
         self._is_levelled = has_travel and layout.model.conserves_mass
@@ -157,7 +173,18 @@ class PlaceEquations:
         self._room -= max(len(arcs.weights), self.layout.nodes**2 // 2)
         return arcs
 
-    def _term(self, part: Part, flow: int, version: Version, is_plain: bool) -> _Term:
+    def _group(self, version: Version) -> int:
+        return version.origin if self._method.correction == "per_interaction" else 0
+
+    def _likeness(self, part: Part, version: Version) -> Hashable | None:
+        """The same for parts that can share a term, as at home and next door."""
+        rule = part.side.rule
+        if rule.effect != "move" or rule.partner_from == "visitors" or "x" in part.factor.variables:
+            return None
+        who = rule.agent, rule.partner, rule.target, rule.preference, version.members.tobytes()
+        return who, self._group(version), *gain_integrands(self._model, part, self.layout.nodes)
+
+    def _term(self, part: Part, version: Version, is_plain: bool) -> _Term:
         layout, rule, nodes = self.layout, part.side.rule, self.layout.nodes
         chosen, members = np.zeros(layout.count), version.members
         chosen[members] = 1.0
@@ -187,10 +214,11 @@ class PlaceEquations:
         states = curves.levels(layout.bases[rule.agent])[
             : None if "x" in part.rate.variables else 1
         ]
-        group = version.origin if self._method.correction == "per_interaction" else 0
         own: Members = slice(None) if len(members) == layout.count else members
         rates = part.rate(states)[:, None]
-        return _Term(part, flow, group, chosen, own, rates, losses, gain, has_y, is_plain)
+        return _Term(
+            part, [], self._group(version), chosen, own, rates, losses, gain, has_y, is_plain
+        )
 
     def inputs(self, rule: Rule) -> dict[int, Array]:
         """A rule's values and masses in every place, in the last state."""
@@ -202,9 +230,9 @@ class PlaceEquations:
             for number, each in rule.quantities.items()
         }
 
-    def _met(self, term: _Term, state: Array) -> Array:
+    def _met(self, term: _Term, source: _Source, state: Array) -> Array:
         """The partner's rows, or else its mass, times the factor: for the term's members."""
-        rule, factor = term.part.side.rule, self.flows.factors(term.flow)[0]
+        rule, factor = source.rule, source.scale * self.flows.factors(source.flow)[0]
         rows = np.ones((1, self.layout.count))
         if rule.partner is not None:
             rows = (
@@ -236,12 +264,13 @@ class PlaceEquations:
             return
         leaving = np.zeros_like(target)
         leaving[:, 0, term.members] = gain
-        self.flows.send(term.flow, leaving, target)
+        self.flows.send(term.sources[0].flow, leaving, target)
 
     def _add(self, term: _Term, time: float, state: Array, change: Array) -> _Loss | None:
         """Add a term's gain, and its flows to those of its group."""
         layout, rule, members = self.layout, term.part.side.rule, term.members
-        rows, met = layout.rows(rule.agent, state)[:, members], self._met(term, state)
+        rows = layout.rows(rule.agent, state)[:, members]
+        met = reduce(iadd, (self._met(term, source, state) for source in term.sources))
         if term.losses is not None:
             paces = term.losses @ met
         else:
@@ -290,7 +319,9 @@ class PlaceEquations:
             if self._method.correction == "none":
                 excess = rest = np.zeros_like(excess)
             share = excess if term.is_plain else 1 + excess
-            change[span, 0, term.members] -= paces * share * rows + rest * defect * np.abs(rows)
+            change[span, 0, term.members] -= paces * share * rows
+            if rest.any():
+                change[span, 0, term.members] -= rest * defect * np.abs(rows)
 
     def correction(self, time: float, state: Array) -> Array:
         """C in each place: all that is gained there, over all that is lost."""

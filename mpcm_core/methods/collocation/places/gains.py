@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ....numerics import Array, Indices, kernel
+from ...galerkin.places.tiles import aligned, gather, scatter
 from ...galerkin.simd import ORDER as TILE
 from ...galerkin.simd import load, splat, store
 from .. import evaluation
@@ -31,27 +32,50 @@ def _by_matrices(matrices: list[Array], f: Array, g: Array) -> Array:
 def _at_point(windows: Array, first: int, heights: Array, point: int) -> Array:
     even = odd = splat(0.0)
     for w in range(0, WIDTH, 2):
-        even = even + load(windows, (first + w, 0)) * heights[point, w]
-        odd = odd + load(windows, (first + w + 1, 0)) * heights[point, w + 1]
+        even = even + load(windows, TILE * (first + w)) * heights[np.uint64(point), w]
+        odd = odd + load(windows, TILE * (first + w + 1)) * heights[np.uint64(point), w + 1]
     return even + odd
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, noinline=True)
+def _to_windows(matrix: Array, f: Array, g: Array, own: Array, other: Array) -> None:
+    """The matrix times two tiles. It has an even number of rows."""
+    for row in range(0, len(matrix), 2):
+        f0 = f1 = g0 = g1 = splat(0.0)
+        for node in range(len(f)):
+            agents, partners = load(f, (node, 0)), load(g, (node, 0))
+            f0, g0 = f0 + agents * matrix[row, node], g0 + partners * matrix[row, node]
+            f1, g1 = f1 + agents * matrix[row + 1, node], g1 + partners * matrix[row + 1, node]
+        store(own, (row, 0), f0)
+        store(own, (row + 1, 0), f1)
+        store(other, (row, 0), g0)
+        store(other, (row + 1, 0), g1)
+
+
+@kernel
 def _along_curves(
-    nodes: Indices, starts: Indices, y_starts: Indices, x_firsts: Indices, x_heights: Array,
-    y_firsts: Indices, y_heights: Array, f: Array, g: Array, partners: Array, gains: Array,
+    matrix: Array, nodes: Indices, starts: Indices, y_starts: Indices, x_firsts: Indices,
+    x_heights: Array, y_firsts: Indices, y_heights: Array, agent: Array, partner: Array,
+    gains: Array,
 ) -> None:  # fmt: skip
-    """`f` and `g` are the windows' weights. They and `gains` have shape (tiles, rows, TILE)."""
-    for tile in range(len(f)):
-        own, other = f[tile], g[tile]
+    """The last three have shape (nodes, 1, places)."""
+    f, g, sums = aligned(len(agent)), aligned(len(agent)), aligned(len(agent))
+    own, other, partners = aligned(len(matrix)), aligned(len(matrix)), aligned(len(y_firsts))
+    places = np.arange(agent.shape[2])
+    for first in range(0, len(places), TILE):
+        tile = places[first : first + TILE]
+        gather(agent, np.int64(0), tile, f)
+        gather(partner, np.int64(0), tile, g)
+        _to_windows(matrix, f, g, own, other)
         for point in range(len(y_firsts)):
             store(partners, (point, 0), _at_point(other, y_firsts[point], y_heights, point))
         for arc in range(len(nodes)):
-            total, shift = load(gains, (tile, nodes[arc], 0)), y_starts[arc] - starts[arc]
+            total, shift = load(sums, (nodes[arc], 0)), y_starts[arc] - starts[arc]
             for point in range(starts[arc], starts[arc + 1]):
                 agents = _at_point(own, x_firsts[point], x_heights, point)
                 total = total + agents * load(partners, (point + shift, 0))
-            store(gains, (tile, nodes[arc], 0), total)
+            store(sums, (nodes[arc], 0), total)
+        scatter(sums, np.int64(0), tile, gains)
 
 
 class _ByCurves:
@@ -61,20 +85,13 @@ class _ByCurves:
         x_heights *= arcs.weights[:, None]
         by_y = evaluation.windows_at(y, nodes)
         self._points = arcs.nodes, arcs.starts, y_starts, x_firsts, x_heights, *by_y
-        self._partners = np.empty((len(y), TILE))
         self.size = WIDTH * (len(x_firsts) + len(y))
 
     def __call__(self, f: Array, g: Array) -> Array:
-        nodes, count = f.shape
-        both = np.zeros((2, nodes, -(-count // TILE) * TILE))
-        both[0, :, :count], both[1, :, :count] = f, g
-        windows = (evaluation.window_weights(nodes) @ both).reshape(
-            2, -1, both.shape[2] // TILE, TILE
-        )
-        tiles = np.ascontiguousarray(windows.transpose(0, 2, 1, 3))
-        gains = np.zeros((tiles.shape[1], nodes, TILE))
-        _along_curves(*self._points, tiles[0], tiles[1], self._partners, gains)
-        return gains.transpose(1, 0, 2).reshape(nodes, -1)[:, :count]
+        gains = np.zeros(f.shape)
+        rows = (np.ascontiguousarray(each)[:, None] for each in (f, g, gains))
+        _along_curves(evaluation.window_weights(len(f)), *self._points, *rows)
+        return gains
 
 
 def gain_of(arcs: Curves, nodes: int, has_y: bool, shapes: Array | None) -> tuple[Gain, int]:

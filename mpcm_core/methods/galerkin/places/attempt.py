@@ -43,7 +43,7 @@ class _Viewer:
     def _evolving(self, index: int, state: Array) -> tuple[PlaceProfiles, PlaceProfiles, Array]:
         system = self.system
         display, own = system.display(index)[0], state[system.spans[index]]
-        states = np.ascontiguousarray(own.T).reshape(system.count, 2, -1, ORDER)
+        states = own.T.reshape(system.count, 2, -1, ORDER)
         system.budget.spend(1e-4 + 2e-8 * own.size)
         both, gaps = display.show(states, self.totals, self._units[index], self.tolerance)
         return (

@@ -18,7 +18,7 @@ from mpcm_core import (
     load_model,
     solve,
 )
-from mpcm_core.methods.collocation.places import stepping
+from mpcm_core.methods.collocation.places import equations, stepping
 from mpcm_core.methods.collocation.places.equations import PlaceEquations
 from mpcm_core.results import distance
 
@@ -160,6 +160,29 @@ def test_each_places_error_estimate_is_its_distance_from_galerkin(nodes):
         assert 0.6 * distance(own, true) < own.error_estimate() < 2 * distance(own, true) + 1e-5
         gaps = np.abs(own.mean("others") - true.mean("others"))
         assert (gaps <= own.quantity_error("mean(others)")).all()
+
+
+@pytest.mark.parametrize("correction", ["global", "per_interaction"])
+def test_rules_that_differ_in_their_rates_alone_share_their_gain(monkeypatch, correction):
+    def run(*rates):
+        rules = [
+            Interaction("people", "others", "left(x, y, 0.4)", rate, partner_from=where)
+            for rate, where in zip(rates, ("here", "neighbours", "here"), strict=True)
+        ]
+        rules.append(Interaction("others", "people", "left(x, y, 0.4)"))
+        calls.clear()
+        model = Model([PEOPLE, OTHERS], rules, places=network())
+        return solve(model, MPCM(24, correction), TIMES), len(calls)
+
+    calls, original = [], equations.gain_of
+    monkeypatch.setattr(equations, "gain_of", lambda *own: calls.append(0) or original(*own))
+    shared, gains = run(0.6, 0.2, "size * t")
+    assert gains == (2 if correction == "global" else 4)
+    apart, gains = run(0.6, "0.2 + 1e-14 * x", "size * t * (1 + 1e-14 * x * x)")
+    assert gains == 4
+    for name in NAMES:
+        assert_same(shared.at(name), apart.at(name), 1e-9)
+    assert shared.correction == pytest.approx(apart.correction, abs=1e-9)
 
 
 def test_places_that_advance_together_keep_apart():
