@@ -166,6 +166,7 @@ LIMITS = {
         "Conditions": "MAX_CONDITIONS",
         "Atoms": "MAX_ATOMS",
         "Galerkin: memory": "MAX_RESULT_BYTES",
+        "Galerkin: integrals": "MAX_BYTES_IN_PLACES",
         "Galerkin: places": "MAX_OWN_INTEGRALS",
     },
     "mpcm_core.methods.stochastic": {

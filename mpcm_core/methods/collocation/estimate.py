@@ -12,10 +12,9 @@ import numpy as np
 from ...analysis import separate_time
 from ...errors import ModelError, SolveError, Stop
 from ...results import Comparison, Densities, Solution, distance
-from ..galerkin.limits import MAX_WORK, Budget
+from ..galerkin.limits import Budget
 from ..galerkin.method import Galerkin
 from ..galerkin.solver import checked_snapshots
-from ..place_limits import MAX_WORK_IN_PLACES
 from .basis import to_series
 from .settings import MAX_NODES, Settings
 
@@ -88,7 +87,7 @@ def _galerkin(
     """Galerkin's solution, and the error that its own check allows for."""
     if Galerkin().refusal(solution.model):
         return None
-    budget = Budget(stop, MAX_WORK_IN_PLACES if solution.places else MAX_WORK)
+    budget = Budget.of(solution.model, stop)
     try:
         snapshots = list(checked_snapshots(solution.model, solution.times, tolerance, budget))
     except (ModelError, SolveError):

@@ -47,6 +47,7 @@ _LEFT_OUT = 0.5
 _SMALL = 8000
 # Another subsystem may be fed by this small a share of an encounter, and by nothing else.
 _TRICKLE = 1e-9
+SPARE = 2**20
 
 
 @kernel(_nrt=False)
@@ -106,9 +107,14 @@ class Blocks:
     """A term's integrals on the current meshes. `ready` is the tensor to apply."""
 
     def __init__(
-        self, term: Term, fixed: Array | None, tolerance: float, least_rate: float, budget: Budget
-    ) -> None:
-        """`fixed` holds the partner's moments if they never change."""
+        self, term: Term, fixed: Array | None, tolerance: float, least_rate: float, budget: Budget,
+        spare: int = SPARE,
+    ) -> None:  # fmt: skip
+        """`fixed` holds the partner's moments if they never change.
+
+        Arrays are made with room to grow, which is about `spare` rows at most.
+        """
+        self._spare = spare
         self.term, self.fixed, self.budget = term, fixed, budget
         self.tolerance, self.least_rate = tolerance, least_rate
         self.partner = term.rule.partner if "y" in term.variables else None
@@ -184,7 +190,7 @@ class Blocks:
         self._to_pack, most = (table[order], pool), int(table[:, ROWS] @ table[:, COLUMNS])
         self._is_thinned = most > _SMALL and self.partner is not None and self.fixed is None
         if len(table) > len(self._room.runs) or most > len(self._room.entries):
-            self._room = Tensor.with_room(2 * len(table), min(4 * most, most + 2**20))
+            self._room = Tensor.with_room(2 * len(table), min(4 * most, most + self._spare))
         self._pack()
         self._hold()
 
@@ -269,7 +275,8 @@ class Blocks:
         """Pages that are never written cost nothing, and old ones are quicker than new ones."""
         live, pool = self._hold(), self.pool
         if 1.25 * live + needed > len(pool):
-            pool = np.empty(min(8 * live, live + 2**24) + 2 * needed + 2**20)
+            size = min(8 * live, live + max(16 * self._spare, live // 2))
+            pool = np.empty(size + 2 * needed + self._spare)
         if pool is not self.pool or self.used > min(2 * live + 2**16, len(pool) - needed):
             self.used, self.pool = _compact(self.table, self.pool, pool), pool
 

@@ -9,8 +9,7 @@ from ...model import FEATURES, Model, fields
 from ...numerics import Array
 from ...results import Comparison, Densities, Snapshot, Solution
 from ..base import Method
-from ..place_limits import MAX_WORK_IN_PLACES
-from .limits import MAX_WORK, Budget
+from .limits import Budget
 
 MIN_TOLERANCE, MAX_TOLERANCE = 1e-9, 0.1
 # Against exact answers, the twin is from 0.6 to 25 times as far off as the solution's own error.
@@ -52,8 +51,7 @@ class Galerkin(Method):
     def snapshots(self, model: Model, times: Array, stop: Stop | None = None) -> Iterator[Snapshot]:
         from .solver import checked_snapshots
 
-        budget = Budget(stop, MAX_WORK_IN_PLACES if model.places else MAX_WORK)
-        return checked_snapshots(model, times, self.tolerance, budget)
+        return checked_snapshots(model, times, self.tolerance, Budget.of(model, stop))
 
     def compare(self, solution: Solution, stop: Stop | None = None) -> Comparison:
         """The distance from the twin that the run was checked against, which costs nothing."""

@@ -5,6 +5,18 @@ numbers the method keeps for a density. Lanes are independent solutions, such as
 """
 
 from .flows import Flow, Flows, Move, plain_moves, wrong_value
+from .pace import Pace
 from .stepping import PlaceStepper
+from .versions import Versions, refusal
 
-__all__ = ["Flow", "Flows", "Move", "PlaceStepper", "plain_moves", "wrong_value"]
+__all__ = [
+    "Flow",
+    "Flows",
+    "Move",
+    "Pace",
+    "PlaceStepper",
+    "Versions",
+    "plain_moves",
+    "refusal",
+    "wrong_value",
+]

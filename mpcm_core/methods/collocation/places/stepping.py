@@ -9,12 +9,9 @@ from ....errors import SolveError, Stop, check_stop
 from ....numerics import Array, kernel
 from ...explicit import Step
 from ...place_limits import MAX_WORK_IN_PLACES
-from ...places import PlaceStepper
+from ...places import Pace, PlaceStepper
 from ..stepping import RELATIVE_TOLERANCE
 from .equations import PlaceEquations
-
-# After each such share of its work, a run stops if it looks like needing so many times that.
-_EARLY, _HOPELESS = 0.025, 4.0
 
 
 class Work:
@@ -22,18 +19,12 @@ class Work:
 
     def __init__(self, places: int, t_end: float, stop: Stop | None) -> None:
         self._places, self._t_end, self._stop = places, t_end, stop
-        self._spent, self._marks = 0.0, [(0.0, 0.0)]
+        self._spent, self._pace = 0.0, Pace(MAX_WORK_IN_PLACES, t_end)
 
     def spend(self, work: float, time: float) -> None:
         check_stop(self._stop)
         self._spent += work
-        since, before = self._marks[-1]
-        if (used := self._spent - before) < _EARLY * MAX_WORK_IN_PLACES:
-            return
-        self._marks.append((time, self._spent))
-        # The first steps may be short for a good reason, as when fast travel settles.
-        slow = used * (self._t_end - time) > _HOPELESS * MAX_WORK_IN_PLACES * (time - since)
-        if self._spent > MAX_WORK_IN_PLACES or (slow and len(self._marks) > 3):
+        if self._spent > MAX_WORK_IN_PLACES or self._pace.is_hopeless(time, self._spent):
             raise SolveError(
                 time,
                 f"with {self._places:,} places, reaching t = {self._t_end:g} would take more work "

@@ -10,7 +10,7 @@ from ....model import Rule, needed_by
 from ....numerics import Array, Indices, kernel
 from ....results import measure_places
 from ...places import Flow, Flows, Move, plain_moves
-from ..blocks import Blocks
+from ..blocks import SPARE, Blocks
 from ..feedback import Feedback, Localiser
 from ..patches import TERMS
 from ..simd import ORDER
@@ -119,11 +119,13 @@ class PlaceEquations:
         # A rate this small gives one encounter in the whole run.
         least = 1 / (t_end * sum(self._largest_rate(flow, t_end) for flow in flows) + 1e-100)
         settings = term, None, self.system.accuracy / 4, least, self.system.budget
+        # Places may have thousands of terms, and each keeps room to grow for its own places.
+        spare = SPARE * (1 if term.inputs else len(members)) // self.system.count
         if not term.inputs:
-            yield Share(Blocks(*settings), flows, members)
+            yield Share(Blocks(*settings, spare), flows, members)
         for k in range(len(members) * bool(term.inputs)):
             for lane in (0, 1):
-                yield Share(Blocks(*settings), flows, members[k : k + 1], (lane,))
+                yield Share(Blocks(*settings, spare), flows, members[k : k + 1], (lane,))
 
     def _moves(self, rule: Rule) -> list[Move]:
         """Of a move with integrals, this takes only the shape: its gains take the mass."""

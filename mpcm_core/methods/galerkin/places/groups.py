@@ -8,13 +8,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from ....errors import ModelError
 from ....formula import Formula, Tape
-from ....model import Model, Rule, alike
+from ....model import Model, Rule
 from ....numerics import Indices
-from ...place_limits import MAX_VERSIONS
+from ...places import Versions, refusal
 from ..feedback import Localiser
 from ..limits import MAX_OWN_INTEGRALS
 from ..terms import Term, terms_of
@@ -34,11 +31,6 @@ def is_plain(model: Model, rule: Rule) -> bool:
     return rule.has_even_rate and (keeps_rows or needs_no_mesh)
 
 
-def _refusal(model: Model, rule: Rule, cause: str) -> ModelError:
-    index = [each.label for each in model.rules].index(rule.label)
-    return ModelError(f"{rule.label}: {cause}", ("interaction", index))
-
-
 def _with_unit_rate(term: Term) -> Term:
     """With a constant rate in the factor, so rules that differ only in it share integrals."""
     if term.rate.constant is None:
@@ -47,38 +39,31 @@ def _with_unit_rate(term: Term) -> Term:
     return replace(term, rate=Formula.number(1.0), factor=factor)
 
 
-def _groups_of(model: Model, rule: Rule, t_end: float, localiser: Localiser) -> Iterator[Group]:
+def _groups_of(
+    model: Model, rule: Rule, t_end: float, localiser: Localiser, versions: Versions
+) -> Iterator[Group]:
     count, terms = len(model.places or ()), terms_of(model, rule, t_end, Localiser(model))
-    columns = {
-        number: model.place_values[value.name]
-        for number in sorted({number for term in terms for number in term.inputs})
-        if number in rule.quantities and (value := rule.quantities[number].value)
-    }
-    if count > MAX_OWN_INTEGRALS and any(set(term.inputs) - columns.keys() for term in terms):
-        raise _refusal(
+    inputs = {number for term in terms for number in term.inputs}
+    values = {number for number, quantity in rule.quantities.items() if quantity.value}
+    if count > MAX_OWN_INTEGRALS and inputs - values:
+        raise refusal(
             model,
             rule,
             "a quantity in phi, or inside a part of the rate that uses states, gives each place "
-            f"its own integrals at every step. Galerkin takes that for up to {MAX_OWN_INTEGRALS} "
-            f"places, and there are {count:,}. Use the method Agents.",
+            f"its own integrals at every step. Galerkin takes that for up to "
+            f"{MAX_OWN_INTEGRALS:,} places, and there are {count:,}. Use the method Agents.",
         )
-    firsts, labels = alike(columns.values(), count)
-    if len(firsts) > MAX_VERSIONS:
-        raise _refusal(
-            model,
-            rule,
-            f"the places' values make {len(firsts):,} different rules of it, and Galerkin takes "
-            f"{MAX_VERSIONS}. Round them, as in round(20 * value) / 20, or use the method Agents.",
-        )
-    for label, first in enumerate(firsts):
-        numbers = {number: float(column[first]) for number, column in columns.items()}
+    for numbers, members in versions.of(rule, inputs):
         own = replace(rule, rate=rule.rate.given(numbers), phi=rule.phi.given(numbers))
         # A rate that the values have made even still has its loss among the terms.
         for term in terms_of(model, own, t_end, localiser, with_loss=not rule.has_even_rate):
-            yield Group(_with_unit_rate(replace(term, rule=rule)), np.flatnonzero(labels == label))
+            yield Group(_with_unit_rate(replace(term, rule=rule)), members)
 
 
 def groups_of(model: Model, t_end: float, localiser: Localiser) -> list[Group]:
     """The terms of every rule that needs integrals."""
     rules = [rule for rule in model.sides if not is_plain(model, rule)]
-    return [group for rule in rules for group in _groups_of(model, rule, t_end, localiser)]
+    versions = Versions(model)
+    return [
+        group for rule in rules for group in _groups_of(model, rule, t_end, localiser, versions)
+    ]

@@ -9,7 +9,7 @@ from ....errors import SolveError
 from ....model import Rule
 from ....numerics import Array, Indices, kernel
 from ...explicit import WEIGHED, Step
-from ...places import PlaceStepper, wrong_value
+from ...places import Pace, PlaceStepper, wrong_value
 from ...times import timed_formulas
 from ..adaptivity import Gauge, distinct
 from ..blocks import NOBODY
@@ -23,8 +23,6 @@ from .equations import PlaceEquations, Share
 from .linear import fast_moves
 from .meshing import coarsened_for_all, refined_for_all
 
-# After this share of the allowed work, a run stops if it looks like needing so many times that.
-_EARLY, _HOPELESS = 0.05, 4.0
 _OWED = 8
 
 
@@ -102,7 +100,7 @@ class Stepper(PlaceStepper):
                     self._reading[id(rule)] = rule, len(share.lanes) == 1
         self.is_plain = not (system.evolving or self.flows.readings.others)
         self._owed = 0
-        self._paces = [(0.0, system.budget.spent)]
+        self._pace = Pace(system.budget.allowed, t_end, system.budget.spent)
         self._lay_out()
 
     def _lay_out(self) -> None:
@@ -268,12 +266,7 @@ class Stepper(PlaceStepper):
 
     def _check_pace(self) -> None:
         """Stop early if the rest of the run would take far more work than is allowed."""
-        budget, (since, spent) = self.system.budget, self._paces[-1]
-        if (used := budget.spent - spent) < _EARLY * budget.allowed:
-            return
-        self._paces.append((self.time, budget.spent))
-        left = self.stops[-1] - self.time
-        if len(self._paces) > 2 and used * left > _HOPELESS * budget.allowed * (self.time - since):
+        if self._pace.is_hopeless(self.time, self.system.budget.spent):
             raise SolveError(
                 self.time,
                 f"with {self.system.count:,} places and time steps of {self.step:.1e}, the run "

@@ -225,8 +225,8 @@ def test_models_and_runs_past_the_limits_are_refused_with_the_cause(monkeypatch)
         solve(on_grid(2, "(x + mean(a)) / 2"), METHOD)
     with pytest.raises(ModelError, match=r"Interaction 1.*Galerkin"):
         solve(on_grid(2, "east"), METHOD)
-    with pytest.raises(ModelError, match="625 different rules"):
-        solve(on_grid(25, "x * east + (1 - east) * north"), METHOD)
+    with pytest.raises(ModelError, match="4,225 different rules"):
+        solve(on_grid(65, "x * east + (1 - east) * north"), METHOD)
     with pytest.raises(ModelError, match="10,000 places with 1,000 numbers"):
         solve(on_grid(100, "(x + z) / 2"), MPCM(1000))
     with pytest.raises(ModelError, match="201 snapshots at 100 nodes"):

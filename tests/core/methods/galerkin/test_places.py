@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from mpcm_core import Galerkin, Interaction, Model, ModelError, SolveError, Subsystem, solve
-from mpcm_core.methods.galerkin import method as galerkin_method
+from mpcm_core.methods.galerkin import limits
 from mpcm_core.methods.places import stepping
 from mpcm_core.results import distance
 
@@ -317,6 +317,14 @@ def test_a_rate_that_turns_negative_stops_the_run_and_names_the_place(rule):
         solve(model, None, TIMES)
 
 
+def test_every_place_of_a_large_grid_can_have_a_rule_of_its_own():
+    rule = Interaction("a", None, "(x + east * north) / 2", "1 + north")
+    model = Model([Subsystem("a", "2 * u")], [rule], places={"grid": [24, 24]})
+    east, north = (model.place_values[name] for name in ("east", "north"))
+    exact = east * north + (2 / 3 - east * north) * np.exp(-0.2 * (1 + north) / 2)
+    assert solve(model, None, [0.2]).by_place("mean(a)")[0] == pytest.approx(exact, abs=1e-5)
+
+
 def test_runs_past_the_limits_are_refused_with_the_cause(monkeypatch):
     def on_grid(side, phi):
         return Model(
@@ -324,14 +332,17 @@ def test_runs_past_the_limits_are_refused_with_the_cause(monkeypatch):
         )
 
     with pytest.raises(
-        ModelError, match=r"up to 128 places, and there are 144\. Use the method Agents"
+        ModelError, match=r"up to 1,024 places, and there are 1,089\. Use the method Agents"
     ):
-        solve(on_grid(12, "(x + mean(a)) / 2"))
-    with pytest.raises(ModelError, match="625 different rules"):
-        solve(on_grid(25, "x * east + (1 - east) * north"))
+        solve(on_grid(33, "(x + mean(a)) / 2"))
+    with pytest.raises(ModelError, match="4,225 different rules"):
+        solve(on_grid(65, "x * east + (1 - east) * north"))
+    twice = [Interaction("a", None, "x * east"), Interaction("a", None, "x * east * north")]
+    with pytest.raises(ModelError, match=r"Interaction 2.*4,096 different rules of it and 64 of"):
+        solve(replace(on_grid(64, "x"), interactions=twice))
     with pytest.raises(SolveError, match="100,000 snapshots of 10,000 places"):
         solve(on_grid(100, "(x + z) / 2"), None, np.linspace(0, 1, 100_000))
-    monkeypatch.setattr(galerkin_method, "MAX_WORK_IN_PLACES", 0.5)
+    monkeypatch.setattr(limits, "MAX_WORK_IN_PLACES", 0.5)
     busy = on_grid(2, "(x + z) / 2")
     with pytest.raises(SolveError, match="far more work"):
         solve(replace(busy, interactions=[Interaction("a", None, "(x + z) / 2", "1e6 * x")]))
