@@ -55,3 +55,21 @@ def explicit_step(slope: Slope, time: float, state: Array, first: Array, length:
     apart = np.abs(end - before).sum()
     fastest = np.abs(slopes[6] - slopes[5]).sum() / apart if apart else 0.0
     return Step(length, state, end, error, 5, RK45.P.T, stages, slopes[6], fastest)
+
+
+def with_defect(
+    step: Step, slope: Slope, time: float, share: float = 0.5,
+    damped: Callable[[Array], Array] = np.asarray,
+) -> Step:  # fmt: skip
+    """The step with an error that includes how far it misses the slope at a share of its length.
+
+    If the slope jumps within a step of Dormand and Prince, the usual estimate can be 170 times too
+    small. With the defect halfway, it is at least half the true error. An implicit step passes
+    how fast changes are `damped`. The slope at the end is read last, as in the step itself.
+    """
+    degrees, found = np.arange(1, len(step.powers) + 1), np.empty_like(step.start)
+    slope(time + share * step.length, step.within(np.array([share]))[0], found)
+    taken = (degrees * share ** (degrees - 1) @ step.powers @ step.stages).reshape(found.shape)
+    error = step.error + damped(step.length * (taken - found))
+    slope(time + step.length, step.end, found)
+    return step._replace(error=error)

@@ -9,6 +9,7 @@ from ...errors import ModelError, SolveError, Stop, check_stop
 from ...model import Model
 from ...numerics import Array
 from ...results import Profile, Snapshot
+from ..abrupt import about_thresholds
 from . import health, stepping
 from .assembly import assemble, check_part, spills
 from .basis import basis_on
@@ -137,7 +138,8 @@ class Integration:
                     self._time,
                     f"encounters are so frequent that steps are only {stepper.clock[STEP]:.2g} "
                     f"long, and reaching t = {t_end:g} would take more than MPCM's limit of "
-                    f"{MAX_ADAPTIVE_STEPS:,}. Lower the rates, the masses or the final time.",
+                    f"{MAX_ADAPTIVE_STEPS:,}. Lower the rates, the masses or the final time."
+                    + about_thresholds(self.model),
                 )
 
     def _fixed_steps(

@@ -11,6 +11,7 @@ from ...errors import SolveError, check_stop, quote
 from ...model import Model, meeting_rate
 from ...numerics import Array
 from ...results import SHARES, Profile, Snapshot
+from ..abrupt import about_thresholds
 from .equations import Equations
 from .limits import MAX_ATOMS, MAX_ATTEMPTS, Budget, ModelFault
 from .places import attempt_in_places
@@ -113,11 +114,11 @@ def _growth(model: Model, snapshot: Snapshot) -> float:
     return sum(basis.moment(row[None], 0)[0] for basis, row in snapshot.profiles) / model.total_mass
 
 
-def _failure(time: float, tolerance: float, cause: str) -> SolveError:
+def _failure(time: float, tolerance: float, cause: str, more: str = "") -> SolveError:
     return SolveError(
         time,
         f"Galerkin cannot meet the tolerance {tolerance:g}, because {cause} Raise the tolerance, "
-        "shorten the run, or use the method Agents.",
+        f"shorten the run, or use the method Agents.{more}",
     )
 
 
@@ -202,7 +203,7 @@ def checked_snapshots(
             raise SolveError(error.time, error.cause) from None
         except SolveError as error:
             reached = max(error.time, times[done - 1] if done else 0.0)
-            raise _failure(reached, tolerance, error.cause) from None
+            raise _failure(reached, tolerance, error.cause, about_thresholds(model)) from None
         setbacks.append((snapshot.time, twin_gap))
         # Two finer attempts that neither got further nor came closer will not be mended by a third.
         time, earlier = setbacks[-3] if len(setbacks) >= 3 else (0.0, np.inf)

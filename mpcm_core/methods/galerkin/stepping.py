@@ -7,7 +7,8 @@ import numpy as np
 
 from ...errors import SolveError
 from ...numerics import Array, Indices, gap_kernel, kernel
-from ..explicit import WEIGHED, Step, explicit_step
+from ..abrupt import is_abrupt
+from ..explicit import WEIGHED, Step, explicit_step, with_defect
 from .adaptivity import Gauge, coarsened, refined
 from .equations import Equations
 from .implicit import implicit_step, implicit_work
@@ -98,7 +99,7 @@ class Stepper:
         least = SMALL * small * masses.sum()
         self.least_masses = np.where(masses > 0, np.minimum(least, 1e-3 * masses), least)
         self._young = np.where(masses > 0, 0.0, YOUNG * small * masses.sum())
-        self.state = system.initial
+        self.state, self._is_abrupt = system.initial, is_abrupt(system.model)
         self._first: Array | None = None  # the slope there
         self._within, self._steps = (0.0, 0.0), 0
         self._stiff_since: tuple[float, float] | None = None
@@ -199,7 +200,8 @@ class Stepper:
         if self._leap:
             time = max(self.time, self._within[0])
             return implicit_step(self.equations, self._slope, time, self.state, first, length)
-        return explicit_step(self._slope, self.time, self.state, first, length)
+        step = explicit_step(self._slope, self.time, self.state, first, length)
+        return with_defect(step, self._slope, self.time) if self._is_abrupt else step
 
     def _may_have_missed(self, step: float, masses: Array) -> bool:
         if not self.equations.unsteady:

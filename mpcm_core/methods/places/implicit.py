@@ -39,6 +39,8 @@ _WITHIN[2] += np.eye(5)[4] - _WITHIN.sum(axis=0)
 _CONVERGED, _MOST_ITERATIONS = 0.02, 12
 # About so many slopes are taken in a step.
 SLOPES = 20
+# At this share of a step, its defect shows a jump anywhere within it.
+TELLING = 0.9
 
 
 def implicit_step(

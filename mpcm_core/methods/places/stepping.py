@@ -7,10 +7,10 @@ import numpy as np
 
 from ...errors import SolveError
 from ...numerics import Array
-from ..explicit import Step
+from ..explicit import Step, with_defect
 from .explicit import explicit_step
 from .flows import Flows
-from .implicit import SLOPES, implicit_step
+from .implicit import SLOPES, TELLING, implicit_step
 from .newton import Newton
 from .schemes import DORMAND_PRINCE, LONG
 
@@ -27,10 +27,10 @@ class PlaceStepper(ABC):
 
     A method derives from it. `work` is what its last slope took, in seconds of one core.
     `is_plain` says that its slope is that of the flows alone, and `is_near_limit` that the steps
-    are nearly as long as stability allows.
+    are nearly as long as stability allows. If it `is_abrupt`, its steps must allow for jumps.
     """
 
-    is_plain = False
+    is_plain = is_abrupt = False
 
     def __init__(self, flows: Flows, state: Array, stops: Array) -> None:
         self.flows, self.state, self.stops = flows, state, stops
@@ -140,16 +140,20 @@ class PlaceStepper(ABC):
             if self.is_plain:
                 self.spend(6 * self.flows.work)
             slope = self.flows if self.is_plain else self._slope
-            return explicit_step(
+            step = explicit_step(
                 slope, self.time, self.within, self.state, first, length, self._scheme
             )
+            return with_defect(step, self._slope, self.time) if self.is_abrupt else step
         newton = Newton(self.flows, self.fast_moves(length))
         self._solving = newton.work + SLOPES * newton.solving
         self.spend(self._solving)
-        return implicit_step(
+        leap = implicit_step(
             newton, self._slope, lambda change: self.excess(change, self.state), self.time,
             self.state, first, length,
         )  # fmt: skip
+        if leap is None or not self.is_abrupt:
+            return leap
+        return with_defect(leap, self._slope, self.time, TELLING, newton.solve)
 
     def _break_even(self) -> float:
         """The length from which an implicit step is cheaper than explicit ones."""

@@ -54,7 +54,7 @@ class PlaceIntegration:
 
     def snapshots(self) -> Iterator[Snapshot]:
         layout, times, dt, done = self.layout, self.times, self.method.dt, 0
-        state, work = layout.initial, Work(layout.count, float(times[-1]), self.stop)
+        state, work = layout.initial, Work(self.model, float(times[-1]), self.stop)
         for parts, group in groupby(self.stages, key=lambda stage: stage.parts):
             stages = list(group)
             stops = np.array([stages[0].start, *(stage.end for stage in stages)])

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....errors import SolveError, Stop, check_stop
+from ....model import Model
 from ....numerics import Array, kernel
+from ...abrupt import about_thresholds
 from ...explicit import Step
 from ...place_limits import MAX_WORK_IN_PLACES
 from ...places import Pace, PlaceStepper
@@ -17,8 +19,8 @@ from .equations import PlaceEquations
 class Work:
     """What a run has spent, over all its stages."""
 
-    def __init__(self, places: int, t_end: float, stop: Stop | None) -> None:
-        self._places, self._t_end, self._stop = places, t_end, stop
+    def __init__(self, model: Model, t_end: float, stop: Stop | None) -> None:
+        self._model, self._t_end, self._stop = model, t_end, stop
         self._spent, self._pace = 0.0, Pace(MAX_WORK_IN_PLACES, t_end)
 
     def spend(self, work: float, time: float) -> None:
@@ -27,9 +29,9 @@ class Work:
         if self._spent > MAX_WORK_IN_PLACES or self._pace.is_hopeless(time, self._spent):
             raise SolveError(
                 time,
-                f"with {self._places:,} places, reaching t = {self._t_end:g} would take more work "
-                "than MPCM allows. Lower the rates, the nodes or the final time, or use the "
-                "Galerkin method.",
+                f"reaching t = {self._t_end:g} in every place would take more work than MPCM "
+                "allows. Lower the rates, the nodes or the final time, or use the Galerkin method."
+                + about_thresholds(self._model),
             )
 
 

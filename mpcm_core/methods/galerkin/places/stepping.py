@@ -8,6 +8,7 @@ from ....analysis import time_stops
 from ....errors import SolveError
 from ....model import Rule
 from ....numerics import Array, Indices, kernel
+from ...abrupt import is_abrupt
 from ...explicit import WEIGHED, Step
 from ...places import Pace, PlaceStepper, wrong_value
 from ...times import timed_formulas
@@ -98,7 +99,8 @@ class Stepper(PlaceStepper):
                 measures = not all(quantity.value for quantity in rule.quantities.values())
                 if measures and rule.partner_from != "visitors":
                     self._reading[id(rule)] = rule, len(share.lanes) == 1
-        self.is_plain = not (system.evolving or self.flows.readings.others)
+        self.is_abrupt = is_abrupt(system.model)
+        self.is_plain = not (system.evolving or self.flows.readings.others or self.is_abrupt)
         self._owed = 0
         self._pace = Pace(system.budget.allowed, t_end, system.budget.spent)
         self._lay_out()
