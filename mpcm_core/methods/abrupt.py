@@ -1,6 +1,7 @@
 """Rules that can change abruptly with the population, as a lockdown at `mass(ill) > 0.1` does.
 
-Nobody knows beforehand when that happens, so a time step may cross such a change.
+So does `x < t / 4`, when it passes a narrow group. Nobody knows beforehand when that happens, so a
+time step may cross such a change.
 """
 
 from collections.abc import Iterator
@@ -10,19 +11,20 @@ from ..model import Model, Quantity
 
 _ARITHMETIC = {ops.INPUT, ops.NEGATE, ops.ADD, ops.SUBTRACT, ops.MULTIPLY, ops.DIVIDE}
 _THRESHOLDS = {ops.LESS, ops.LESS_EQUAL, ops.FLOOR, ops.ROUND}
+_QUANTITY = "quantity"
 
 
-def _operations(model: Model) -> Iterator[int]:
-    """Those that rules apply to quantities."""
+def _operations(model: Model) -> Iterator[tuple[int, frozenset[str]]]:
+    """Each operation in the rules, and what it depends on: variables, and perhaps a quantity."""
     for rule in model.rules:
-        measured = {number for number, each in rule.quantities.items() if each.value is None}
-        for formula in rule.formulas if measured else ():
-            reads: list[bool] = []
+        for formula in rule.formulas:
+            found: list[frozenset[str]] = []
             for step in formula.steps:
-                is_quantity = step[0] == ops.INPUT and step[1] in measured
-                reads.append(is_quantity or any(reads[row] for row in ops.operands(step)))
-                if reads[-1]:
-                    yield step[0]
+                own = ops.variables_of(step)
+                if step[0] == ops.INPUT and (quantity := rule.quantities.get(step[1])):
+                    own = frozenset() if quantity.value else frozenset([_QUANTITY])
+                found.append(own.union(*(found[row] for row in ops.operands(step))))
+                yield step[0], found[-1]
 
 
 def _may_jump(model: Model, quantity: Quantity) -> bool:
@@ -39,14 +41,15 @@ def _may_jump(model: Model, quantity: Quantity) -> bool:
 
 def is_abrupt(model: Model) -> bool:
     used = (quantity for rule in model.rules for quantity in rule.quantities.values())
-    return not _ARITHMETIC.issuperset(_operations(model)) or any(
-        _may_jump(model, quantity) for quantity in used
+    return any(_may_jump(model, quantity) for quantity in used) or any(
+        operation not in _ARITHMETIC and (_QUANTITY in names or {"t"} < names)
+        for operation, names in _operations(model)
     )
 
 
 def about_thresholds(model: Model) -> str:
     """What to add to the message of a run whose steps are too short to finish."""
-    if _THRESHOLDS.isdisjoint(_operations(model)):
+    if not any(own in _THRESHOLDS and _QUANTITY in names for own, names in _operations(model)):
         return ""
     return (
         " A rule may be switching on and off without end, because it holds a quantity at its "

@@ -1,4 +1,4 @@
-"""Rules that switch with a quantity meet the tolerance, and say how far off they are."""
+"""Rules that switch with a quantity or a front meet the tolerance, and say how far off they are."""
 
 import numpy as np
 import pytest
@@ -46,14 +46,15 @@ def test_deaths_begin_when_a_mass_passes_a_threshold(travel, at):
 
 
 @pytest.mark.parametrize("at", [1.3, 6.2])
-def test_a_falling_mean_passes_a_narrow_group(at):
+@pytest.mark.parametrize("front", ["mean(c)", "0.9 * exp(-0.1 * t)"])
+def test_a_falling_threshold_passes_a_narrow_group(at, front):
     parts = [
         Subsystem("b", f"abs(u - 0.9 * exp(-0.1 * {at})) < 1e-6", mass=1),
         Subsystem("c", "abs(u - 0.9) < 0.05", mass=1),
     ]
     rules = [
         Interaction("c", None, "x * z", 0.2),
-        Interaction("b", rate="0.3 * (x > mean(c))", effect="death"),
+        Interaction("b", rate=f"0.3 * (x > {front})", effect="death"),
     ]
     check(Model(parts, rules), survivors, np.exp(-0.3 * np.maximum(TIMES - at, 0)) / 2)
 
@@ -100,6 +101,8 @@ def test_a_switch_that_flips_without_end_is_named_with_a_remedy_that_works():
     assert held == pytest.approx(0.1, abs=2e-3)
 
 
-@pytest.mark.parametrize("name", ["hot-spots", "local-mean", "epidemic", "left"])
+@pytest.mark.parametrize(
+    "name", ["hot-spots", "local-mean", "epidemic", "campaign", "town-and-country"]
+)
 def test_arithmetic_on_quantities_takes_no_further_slopes(name):
     assert not is_abrupt(load_model(name))

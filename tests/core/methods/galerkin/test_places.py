@@ -194,7 +194,7 @@ def test_a_front_that_passes_through_the_states_takes_those_behind_it():
     parts = [Subsystem("people", 1), Subsystem("behind", 0)]
     solution = solve(Model(parts, rules, places=network()), None, TIMES[:3])
     exact = TIMES[:3, None] / 4 - (1 - np.exp(-np.outer(TIMES[:3], SIZES))) / (4 * SIZES)
-    assert solution.by_place("mass(behind)") == pytest.approx(exact, abs=3e-5)
+    assert solution.by_place("mass(behind)") == pytest.approx(exact, abs=1e-5)
 
 
 def test_travel_may_depend_on_the_state_and_change_it():
@@ -319,9 +319,9 @@ def test_a_rate_that_turns_negative_stops_the_run_and_names_the_place(rule):
 
 def test_every_place_of_a_large_grid_can_have_a_rule_of_its_own():
     rule = Interaction("a", None, "(x + east * north) / 2", "1 + north")
-    model = Model([Subsystem("a", "2 * u")], [rule], places={"grid": [24, 24]})
+    model = Model([Subsystem("a", "beta(u, 5, 5)")], [rule], places={"grid": [24, 24]})
     east, north = (model.place_values[name] for name in ("east", "north"))
-    exact = east * north + (2 / 3 - east * north) * np.exp(-0.2 * (1 + north) / 2)
+    exact = east * north + (0.5 - east * north) * np.exp(-0.2 * (1 + north) / 2)
     assert solve(model, None, [0.2]).by_place("mean(a)")[0] == pytest.approx(exact, abs=1e-5)
 
 
