@@ -1,6 +1,6 @@
 """A map on Matplotlib's axes, laid out as on the page."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,15 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
-from matplotlib.text import Text
 
 from mpcm_core import Places
 from mpcm_core.model import Span
 from mpcm_core.numerics import Array
 
 from ..jobs.maps.layout import Layout
-from .figures import FAINT, INK, literal
+from ..state.numbers import written
+from .figures import FAINT
+from .map_labels import Labels
 from .map_style import MISSING, RAMP
 
 # Up to so many places have their names written, and links their weights or their arrows.
@@ -48,8 +49,8 @@ def draw_map(
         )
         return lambda values: image.set_data(colours.to_rgba(values.reshape(shape)))
 
+    weights = _draw_links(axes, layout) if layout.kind == "network" else []
     if layout.kind == "network":
-        _draw_links(axes, layout)
         paths = [Path.circle(centre, layout.radius) for centre in layout.centres]
     else:
         paths = [
@@ -60,34 +61,20 @@ def draw_map(
     shapes = PathCollection(paths, edgecolors=edge, linewidths=min(0.5, 4 / count**0.5), zorder=3)
     axes.add_collection(shapes, autolim=False)
     shapes.set_transform(axes.transData)
-    labels = _draw_names(axes, places.names, layout) if count <= _MOST_NAMES else []
+    labels = Labels(axes, layout, places.names if count <= _MOST_NAMES else (), weights)
 
     def colour(values: Array) -> None:
         shapes.set_facecolor(list(colours.to_rgba(values)))
-        for label, level in zip(labels, np.asarray(colours.norm(values)), strict=False):
-            label.set_color("white" if layout.kind == "map" and level < 0.55 else INK)
+        labels.dark = np.asarray(colours.norm(values)) < 0.55
 
     return colour
 
 
-def _draw_names(axes: Axes, names: Sequence[str], layout: Layout) -> list[Text]:
-    labels = []
-    style: dict[str, Any] = {"ha": "center", "size": 6.5, "zorder": 4}
-    for name, (x, y) in zip(names, layout.centres, strict=True):
-        text = literal(name, 24)
-        if layout.kind == "map":
-            labels.append(axes.text(x, y, text.replace(" ", "\n", 1), va="center", **style))
-        else:
-            paper = {"color": "white", "alpha": 0.8, "pad": 0.5, "linewidth": 0}
-            below = y - 1.15 * layout.radius
-            labels.append(axes.text(x, below, text, va="top", bbox=paper, **style))
-    return labels
-
-
-def _draw_links(axes: Axes, layout: Layout) -> None:
+def _draw_links(axes: Axes, layout: Layout) -> list[tuple[str, Array]]:
+    """Return the weights to write, from the strongest, each with the spots where it may stand."""
     weights, radius, middle = layout.weights, layout.radius, np.divide(layout.size, 2)
     if not len(weights):
-        return
+        return []
     weighted = weights[0] != weights[-1]
     widest = float(np.clip(70 * radius, 0.3, 4 if weighted else 1))
     widths, ends = np.maximum(widest * weights / weights[-1], 0.25), layout.centres[layout.links]
@@ -96,20 +83,20 @@ def _draw_links(axes: Axes, layout: Layout) -> None:
     plain = ~loops & ~arrows
     style: dict[str, Any] = {"color": FAINT, "alpha": 0.55}
     axes.add_collection(LineCollection(list(ends[plain]), linewidths=widths[plain], **style))
-    labels = 0.62 * ends[:, 0] + 0.38 * ends[:, 1]
+    # First off the middle, where two diagonals would cross.
+    spots = ends[:, :1] + np.array([[0.38], [0.5], [0.62]]) * (ends[:, 1:] - ends[:, :1])
     for k in np.flatnonzero(loops):
         away = ends[k, 0] - middle + [0, 1e-9]
         away *= radius / np.hypot(*away)
         centre = tuple(ends[k, 0] + 1.3 * away)
         axes.add_patch(Circle(centre, 0.62 * radius, fill=False, linewidth=widths[k], **style))
-        labels[k] = ends[k, 0] + 1.92 * away
+        spots[k] = ends[k, 0] + np.array([[1.92], [2.3], [2.7]]) * away
     for k in np.flatnonzero(arrows):
         along = ends[k, 1] - ends[k, 0]
         step = along * radius / (np.hypot(*along) or 1.0)
         tail, head = tuple(ends[k, 0] + step), tuple(ends[k, 1] - step)
         axes.add_patch(FancyArrowPatch(tail, head, linewidth=widths[k], **_ARROW, **style))
-        labels[k] += 0.05 * np.array([along[1], -along[0]])
-    for (x, y), weight in zip(labels, weights, strict=True):
-        if weighted and len(weights) <= _MOST_WEIGHTS:
-            paper = {"color": "white", "pad": 0.8, "linewidth": 0}
-            axes.text(x, y, f"{weight:.4g}", ha="center", va="center", size=6.5, bbox=paper)
+        spots[k] += 0.05 * np.array([along[1], -along[0]])
+    if not weighted or len(weights) > _MOST_WEIGHTS:
+        return []
+    return [(written(weight), own) for weight, own in zip(weights[::-1], spots[::-1], strict=True)]

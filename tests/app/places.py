@@ -63,3 +63,14 @@ def squares_at(longitude, latitude):
     return Places(
         ["west", "east"], [("west", "east")], outlines=map(square, (longitude, longitude + 1))
     )
+
+
+def coast():
+    """One name has room within its place, one only beside it, and one none at all."""
+    outlines = {
+        "Mainland": "POLYGON ((0 0, 60 0, 60 60, 0 60, 0 0), (4 4, 9 4, 9 9, 4 9, 4 4))",
+        "A small enclave": "POLYGON ((4 4, 9 4, 9 9, 4 9, 4 4))",
+        "Far Away Isles": "MULTIPOLYGON (((94 40, 100 40, 100 46, 94 46, 94 40)),"
+        " ((70 2, 73 2, 73 5, 70 5, 70 2)))",
+    }
+    return Places(list(outlines), [("Mainland", "Far Away Isles")], outlines=outlines.values())

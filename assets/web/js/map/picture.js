@@ -1,10 +1,9 @@
 // Draws one map on a canvas.
 
+import {INK, drawLabels} from "./labels.js"
 import {drawLinks} from "./links.js"
 
-const INK = "#1c2533"
 const MARGIN = 4
-const MOST_NAMES = 400
 
 /** How the picture lies on a canvas: a point (x, y) is at (left + x * scale, top + y * scale). */
 export function placement(canvas, {width, height}, view) {
@@ -52,40 +51,6 @@ function fillGrid(context, {grid: [columns, rows], width, height}, shades, missi
   Object.assign(context, {fillStyle: missing, imageSmoothingEnabled: false})
   if (shades.includes(undefined)) context.fillRect(0, 0, width, height)
   context.drawImage(pixels, 0, 0, width, height)
-}
-
-/** The names that have room, without any that would run into another. */
-function drawNames(context, shapes, shades, where, theme, first) {
-  const {scale, left, top, across, down} = where
-  const taken = []
-  Object.assign(context, {font: `${theme.size}px ${theme.font}`, textAlign: "center", textBaseline: "middle"})
-  const seen = [...shapes.xs.keys()].filter((place) => shapes.room(place) * scale > (shapes.kind === "network" ? 13 : 34))
-    .map((place) => [place, left + shapes.xs[place] * scale, top + shapes.ys[place] * scale])
-    .filter(([, x, y]) => x > 0 && x < across && y > 0 && y < down)
-  if (seen.length > MOST_NAMES) return
-  for (let [place, x, y] of seen.sort(([a], [b]) => first.has(b) - first.has(a))) {
-    const room = shapes.room(place) * scale
-    const name = shapes.names[place].length > 24 ? `${shapes.names[place].slice(0, 23)}…` : shapes.names[place]
-    const widest = (lines) => Math.max(...lines.map((line) => context.measureText(line).width))
-    const spaces = [...name.matchAll(/ /g)].map(({index}) => [name.slice(0, index), name.slice(index + 1)])
-    const broken = spaces.sort((a, b) => widest(a) - widest(b))[0] ?? [name]
-    let lines = widest([name]) < (shapes.kind === "network" ? 0.8 : 0.55) * room ? [name] : broken
-    const inside = widest(lines) < (shapes.kind === "network" ? 0.88 : 1) * room
-    if (!inside && shapes.kind !== "network") continue
-    if (!inside) [lines, y] = [[name], y + room / 2 + 0.8 * theme.size]
-    const [half, tall] = [widest(lines) / 2 + 1, lines.length * theme.size * 0.55]
-    x = Math.min(Math.max(x, half), across - half)
-    if (taken.some(([u, v, w, h]) => Math.abs(u - x) < w + half && Math.abs(v - y) < h + tall)) continue
-    taken.push([x, y, half, tall])
-    const shade = inside && shades[place]
-    context.fillStyle = shade ? (shade.light ? INK : "#fff") : theme.text
-    Object.assign(context, shade ? {strokeStyle: shade.css, lineWidth: 3} : {strokeStyle: theme.surface, lineWidth: 5})
-    lines.forEach((line, k) => {
-      const at = [x, y + (k - (lines.length - 1) / 2) * 1.1 * theme.size]
-      context.strokeText(line, ...at)
-      context.fillText(line, ...at)
-    })
-  }
 }
 
 function drawPaint(context, shapes, {scale, left, top}, painted, theme) {
@@ -150,5 +115,5 @@ export function drawMap(canvas, shapes, view, shades, {picked, pointed, painted 
     context.shadowBlur = 0
   }
   drawPaint(context, shapes, where, painted, theme)
-  drawNames(context, shapes, shades, where, theme, picked)
+  drawLabels(context, shapes, shades, where, theme, picked, pointed)
 }

@@ -29,6 +29,8 @@ export function shapesOf(layout) {
   const names = layout.names ?? Array.from(xs, (_, k) => `${k % grid[0] + 1},${Math.floor(k / grid[0]) + 1}`)
   const drawn = kind === "map" ? outlines(layout, height) : []
   const tester = document.createElement("canvas").getContext("2d")
+  // Its test rounds to pixels, so it is made on a large picture.
+  tester.setTransform(STEPS, 0, 0, STEPS, 0, 0)
   const paths = []
 
   function path(place) {
@@ -51,16 +53,20 @@ export function shapesOf(layout) {
     return found
   }
 
+  /** Whether a point is within a place. */
+  function holds(place, x, y) {
+    const box = drawn[place]?.box
+    if (box && !(box[0] <= x && x <= box[2] && box[1] <= y && y <= box[3])) return false
+    return tester.isPointInPath(path(place), x * STEPS, y * STEPS)
+  }
+
   /** The place at a point, or -1. A disc or a speck of an island is hit from `slack` away. */
   function at(x, y, slack) {
     if (grid) {
       const [column, row] = [Math.floor(x / cell), Math.floor((height - y) / cell)]
       return column >= 0 && column < grid[0] && row >= 0 && row < grid[1] ? row * grid[0] + column : -1
     }
-    // The test rounds to pixels, so it is made on a large picture.
-    tester.setTransform(STEPS, 0, 0, STEPS, 0, 0)
-    const inside = drawn.findLastIndex(({path, box}) =>
-      box[0] <= x && x <= box[2] && box[1] <= y && y <= box[3] && tester.isPointInPath(path, x * STEPS, y * STEPS))
+    const inside = drawn.findLastIndex((_, place) => holds(place, x, y))
     const near = (dx, dy) => (dx * dx + dy * dy <= (radius + slack) ** 2 ? dx * dx + dy * dy : Infinity)
     return inside >= 0 ? inside : best(x, y, near)
   }
@@ -77,5 +83,5 @@ export function shapesOf(layout) {
   const within = (x, y, reach) => [...xs.keys()].filter((k) => (xs[k] - x) ** 2 + (ys[k] - y) ** 2 <= reach ** 2)
   const room = (place) => (grid ? cell : kind === "map" ? drawn[place].box[2] - drawn[place].box[0] : 2 * radius)
   const middle = best(width / 2, height / 2, (dx, dy) => dx * dx + dy * dy)
-  return {...layout, width, height, xs, ys, names, path, at, beside, within, room, middle}
+  return {...layout, width, height, xs, ys, names, path, holds, at, beside, within, room, middle}
 }
