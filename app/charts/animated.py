@@ -28,6 +28,7 @@ from bokeh.models import (
     LogTicker,
     LogTickFormatter,
     MultiLine,
+    NoOverlap,
     Patches,
     Plot,
     Quad,
@@ -67,7 +68,7 @@ def paths_chart() -> Plot:
     dot = Scatter(x="x", y=0, size=9, fill_color="colour", fill_alpha=0.8, line_color="white")
     dots = _renderer("dots", dot, "x colour name")
     hover = HoverTool(
-        renderers=[dots], tooltips=_tip("@name: <b>@x{%.4g}</b>"), formatters={"@x": "printf"}
+        renderers=[dots], tooltips=tooltip("@name: <b>@x{%.4g}</b>"), formatters={"@x": "printf"}
     )
     plot = _plot("", "Time ago", [_renderer("trails", line, "xs ys colour"), dots], hover, ticks=4)
     plot.below[0].visible = False
@@ -89,6 +90,7 @@ def tail_chart() -> Plot:
     for axis, grid in zip(plot.axis, plot.center, strict=True):
         grid.ticker = LogTicker(num_minor_ticks=0)
         axis.update(ticker=grid.ticker, formatter=LogTickFormatter(min_exponent=3))
+    plot.below[0].formatter = tick_formatter()  # The states may span less than a power of ten.
     return plot
 
 
@@ -103,7 +105,7 @@ def _playing_curves(tip: str) -> tuple[list[GlyphRenderer], HoverTool]:
         renderers=[curves],
         mode="vline",
         line_policy="interp",
-        tooltips=_tip(f"@name, @method: {tip}"),
+        tooltips=tooltip(f"@name, @method: {tip}"),
         formatters={"$snap_x": "printf", "$snap_y": "printf"},
     )
     return [_areas(0.12), ghosts, curves], hover
@@ -128,15 +130,18 @@ def histogram_chart() -> Plot:
     hover = HoverTool(
         renderers=[bars],
         mode="vline",
-        tooltips=_tip("@name: <b>@value{%.3g}</b> from u = @left{%.4g} to @right{%.4g}"),
+        tooltips=tooltip("@name: <b>@value{%.3g}</b> from u = @left{%.4g} to @right{%.4g}"),
         formatters=dict.fromkeys(["@left", "@right", "@value"], "printf"),
     )
     renderers = [bars, whiskers, _curves(width=1.8)]
     return _plot(STATE_LABEL, quantity_label(False), renderers, hover, zoom=True)
 
 
-def trend_chart(label: str) -> Plot:
-    """Numbers against time, in bands for their errors, with a cursor at the time shown."""
+def trend_chart(label: str, low: bool = False) -> Plot:
+    """Numbers against time, in bands for their errors, with a cursor at the time shown.
+
+    A `low` one has room for few labels on its vertical axis.
+    """
     curves = _renderer(
         "curves",
         MultiLine(xs="xs", ys="ys", line_color="colour", line_dash={"field": "dash"}, line_width=2),
@@ -146,13 +151,16 @@ def trend_chart(label: str) -> Plot:
         renderers=[curves],
         mode="vline",
         line_policy="nearest",
-        tooltips=_tip("@name: <b>@text{custom}</b> at t = $snap_x{%.4g}"),
+        tooltips=tooltip("@name: <b>@text{custom}</b> at t = $snap_x{%.4g}"),
         formatters={
             "$snap_x": "printf",
             "@text": CustomJSHover(code="return value[special_vars.segment_index]"),
         },
     )
-    return _plot(TIME_LABEL, label, [_areas(0.2), curves], hover, ticks=4)
+    plot = _plot(TIME_LABEL, label, [_areas(0.2), curves], hover, ticks=4)
+    if low:
+        plot.left[0].ticker.desired_num_ticks = 2
+    return plot
 
 
 def heat_chart(log: bool, cumulative: bool) -> Plot:
@@ -161,7 +169,7 @@ def heat_chart(log: bool, cumulative: bool) -> Plot:
     image = _renderer("image", Image(color_mapper=mapper), "image x y dw dh")
     hover = HoverTool(
         renderers=[image],
-        tooltips=_tip("<b>@image{%.3g}</b> at u = $x{%.4g}, t = $y{%.3g}"),
+        tooltips=tooltip("<b>@image{%.3g}</b> at u = $x{%.4g}, t = $y{%.3g}"),
         formatters=dict.fromkeys(["$x", "$y", "@image"], "printf"),
     )
     plot = _plot(STATE_LABEL, TIME_LABEL, [image], hover)
@@ -169,6 +177,7 @@ def heat_chart(log: bool, cumulative: bool) -> Plot:
         color_mapper=mapper,
         title=quantity_label(cumulative),
         padding=4,
+        formatter="auto" if log else tick_formatter(),
         **colour_bar_style(),
     )
     plot.add_layout(bar, "right")
@@ -182,7 +191,7 @@ def set_quantity(plot: Plot, log: bool, cumulative: bool) -> None:
     if log != isinstance(plot.y_scale, LogScale):
         ticker = LogTicker(num_minor_ticks=0) if log else _ticker()
         plot.y_scale = LogScale() if log else LinearScale()
-        axis.update(ticker=ticker, formatter=LogTickFormatter() if log else _formatter())
+        axis.update(ticker=ticker, formatter=LogTickFormatter() if log else tick_formatter())
         plot.center[1].ticker = ticker
 
 
@@ -204,8 +213,8 @@ def _renderer(name: str, glyph: Any, columns: str) -> GlyphRenderer:
     return GlyphRenderer(name=name, glyph=glyph, data_source=source)
 
 
-def _tip(line: str) -> str:
-    """Bokeh fills the fields in as text, so names cannot become markup."""
+def tooltip(line: str) -> str:
+    """For a HoverTool. Bokeh fills the fields in as text, so names cannot become markup."""
     return f'<div style="font: 12px/1.5 var(--font); color: #1c2533">{line}</div>'
 
 
@@ -213,7 +222,7 @@ def _ticker(ticks: int = 6) -> BasicTicker:
     return BasicTicker(desired_num_ticks=ticks, num_minor_ticks=0)
 
 
-def _formatter() -> CustomJSTickFormatter:
+def tick_formatter() -> CustomJSTickFormatter:
     # Bokeh's own writes 1.000e-12 where 1e-12 would do.
     return CustomJSTickFormatter(code="return window.mpcm.tickLabel(tick, ticks)")
 
@@ -223,6 +232,7 @@ def axis_style() -> dict[str, Any]:
     return {
         "axis_label_text_font_style": "normal",
         "axis_label_standoff": 4,
+        "major_label_policy": NoOverlap(),
         "major_tick_in": 0,
         "major_tick_out": 4,
     }
@@ -251,7 +261,9 @@ def _plot(
     zoom: bool = False,
 ) -> Plot:
     axes = [
-        LinearAxis(axis_label=label, ticker=_ticker(ticks), formatter=_formatter(), **axis_style())
+        LinearAxis(
+            axis_label=label, ticker=_ticker(ticks), formatter=tick_formatter(), **axis_style()
+        )
         for label in (x_label, y_label)
     ]
     tools = [hover, BoxZoomTool(dimensions="width")] if zoom else [hover]

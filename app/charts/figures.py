@@ -27,6 +27,7 @@ from mpcm_core.numerics import Array
 from mpcm_core.results import state_label
 
 from ..jobs.states import ceilings, shown_range, within
+from ..state.numbers import written
 from .palette import NEUTRAL, subsystem_colour
 
 PAGE_WIDTH = 7.0  # inches: both columns of a journal's page
@@ -240,7 +241,7 @@ def draw_row(
     """Draw a solution and its reference at a time, or say that the run stopped before it."""
     solution = row.solution
     if not draw_snapshot(axes, solution, time, span, row.names, cumulative=cumulative, fill=fill):
-        stopped = f"{solution.method.label} stopped\nafter t = {solution.times[-1]:.4g}"
+        stopped = f"{solution.method.label} stopped\nafter t = {written(solution.times[-1])}"
         text = axes.text(0.5, 0.3, stopped, color=ALARM, size=7, ha="center")
         text.set(transform=axes.transAxes, bbox={"color": "white", "alpha": 0.85, "pad": 1})
     if row.reference is not None:
@@ -266,7 +267,7 @@ def highest_shown(solution: Solution, names: Sequence[str], span: Span) -> Array
 def scale_axes(
     axes: Axes, row: Row, times: Sequence[float], span: Span, log: bool, cumulative: bool = False
 ) -> None:
-    """Fit axes that hold snapshots at those times, on a linear or logarithmic scale."""
+    """Fit axes that hold snapshots at those times, and a pinned run at the last of them."""
     solution, top = row.solution, axes.get_ylim()[1]
     names = row.names or solution.names
     axes.set_xlim(span)
@@ -276,8 +277,12 @@ def scale_axes(
         axes.set_ylim(peak * LOG_DEPTH, 2 * max(top, peak))
         axes.set_yscale("log")
     elif not cumulative:
-        moments = filter(None, (at_time(solution, time) for time in times))
-        peak = max((highest_shown(moment, names, span)[0] for moment in moments), default=0.0)
+        moments = [at_time(solution, time) for time in times]
+        moments.append(row.pinned and at_time(row.pinned, times[-1]))
+        peak = 0.0
+        for moment in filter(None, moments):
+            if own := [name for name in names if name in moment.names]:
+                peak = max(peak, highest_shown(moment, own, span)[0])
         if 0 < peak < top / 4:
             axes.set_ylim(max(axes.dataLim.y0, -peak) - 0.03 * peak, 1.08 * peak)
 
@@ -321,7 +326,7 @@ def snapshot_grid(
             axes.set_xlabel(across)
     for time, top in zip(times, grid[0], strict=True):
         drawn = at_time(rows[0].solution, time)
-        top.set_title(f"$t$ = {drawn.times[0] if drawn else time:.4g}")
+        top.set_title(f"$t$ = {written(drawn.times[0] if drawn else time)}")
     figure.align_ylabels(grid[:, 0])
     figure.supylabel(quantity_label(cumulative), size=8.5)
     entries = [(label, handle) for (label, _), handle in legend.items()]

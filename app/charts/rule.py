@@ -5,12 +5,13 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh  # registers the backend
 import numpy as np
-from bokeh.models import Plot
+from bokeh.models import ColorBar, LogAxis, LogColorMapper, Plot  # type: ignore[attr-defined]
 from bokeh.palettes import PuOr, Viridis256, interp_palette
 
 from mpcm_core import Model
 
-from .animated import axis_style, colour_bar_style
+from ..state.numbers import written
+from .animated import axis_style, colour_bar_style, tick_formatter
 from .palette import NEUTRAL
 from .rule_frame import RuleFrame, broken_at_wraps, jump_reach, jumps, landings
 from .text import as_axis_label
@@ -36,7 +37,7 @@ def landing_curves(model: Model, index: int) -> hv.Overlay:
     axes = RuleFrame.of(model, index)
     layers = []
     for k, (level, phi) in enumerate(zip(_levels(axes), _landings(model, index), strict=True)):
-        label = f"{axes.second} = {level:.4g}" if axes.varies else ""
+        label = f"{axes.second} = {written(level)}" if axes.varies else ""
         curve = hv.Curve((axes.x, phi), "x", "phi", label=label)
         layers.append(curve.opts(color=Viridis256[60 + 40 * k], line_width=2, tools=["hover"]))
     still = hv.Curve((axes.x, axes.x), "x", "phi")
@@ -100,6 +101,11 @@ def for_page(element: Any) -> Plot:
     plot.toolbar.update(active_drag=None, active_scroll=None)
     for axis in plot.axis:
         axis.update(minor_tick_line_color=None, **axis_style())
+        if not isinstance(axis, LogAxis):
+            axis.formatter = tick_formatter()
+    for bar in plot.select(ColorBar):
+        if not isinstance(bar.color_mapper, LogColorMapper):
+            bar.formatter = tick_formatter()
     for legend in plot.legend:
         legend.update(
             background_fill_alpha=0, border_line_color=None, click_policy="none", margin=6

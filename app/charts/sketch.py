@@ -17,6 +17,7 @@ from mpcm_core.model.samples import Histogram
 from mpcm_core.numerics import Array, cell_averages
 from mpcm_core.results import initial_range, state_label
 
+from ..state.numbers import scientific, written
 from .palette import subsystem_colour
 
 # Curves are averages over this many cells, so that no spike falls between two points.
@@ -51,7 +52,13 @@ def ticks(low: float, high: float, most: int = 6) -> list[Tick]:
     power = 10.0 ** math.floor(math.log10((high - low) / most))
     step = next(k * power for k in (1, 2, 5, 10) if (high - low) / (k * power) <= most + 1e-9)
     counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-    found = [(100 * (k * step - low) / (high - low), f"{k * step:.8g}") for k in counts]
+    values = [k * step for k in counts]
+    texts = [f"{value:.8g}" for value in values]
+    if not 1e-3 <= max(map(abs, values), default=1.0) < 1e5:  # as in assets/web/js/ticks.js
+        texts = [scientific(value, 8) if value else "0" for value in values]
+    found = [
+        (100 * (at - low) / (high - low), text) for at, text in zip(values, texts, strict=True)
+    ]
     crowded = most > 2 and sum(len(text) + 1 for _, text in found) > 26
     return ticks(low, high, most - 2) if crowded else found
 
@@ -117,8 +124,8 @@ def outcome(solution: Solution) -> Outcome:
             Curve(subsystem_colour(index), _curve(edges, own[frame], span, top))
             for index, (edges, own) in enumerate(zip(grids, values, strict=True))
         ]
-        sketches[f"t = {snapshot.time:.4g}"] = Sketch(
-            curves, ticks(*span), ticks(0, top, 4), axis=axis
+        sketches[f"t = {written(snapshot.time)}"] = Sketch(
+            curves, ticks(*span, 4), ticks(0, top, 4), axis=axis
         )
     # What is left of an emptied subsystem is round-off, of either sign.
     least = 1e-9 * solution.model.total_mass

@@ -7,16 +7,14 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import CustomJSTickFormatter, FixedTicker, HoverTool
+from bokeh.models import FixedTicker, HoverTool
 
+from .animated import tick_formatter, tooltip
 from .rule import for_page
 from .studies import Chart, log_ticks, tick_labels
 
 _DASHES = {"points": "solid", "solid": "solid", "dashed": "dashed", "dotted": "dotted"}
-_TIP = (
-    '<div style="font: 12px/1.5 var(--font); color: #1c2533">'
-    "@label<br><b>$snap_y{%.4g}</b> at $snap_x{%.4g}</div>"
-)
+_TIP = tooltip("@label<br><b>$snap_y{%.4g}</b> at $snap_x{%.4g}")
 
 
 class StudyPicture:
@@ -47,7 +45,7 @@ class StudyPicture:
         hovered = [self._points if log else self._lines]
         self.plot.add_tools(HoverTool(renderers=hovered, tooltips=_TIP, formatters=formatters))
         for axis, grid in zip(self.plot.axis, self.plot.grid, strict=True):
-            axis.formatter = CustomJSTickFormatter(code="return window.mpcm.tickLabel(tick, ticks)")
+            axis.formatter = tick_formatter()
             if log:
                 axis.ticker = grid.ticker = FixedTicker(ticks=[])
 

@@ -16,6 +16,7 @@ from mpcm_core.numerics import Array
 from mpcm_core.results import NOTICEABLE, state_label, with_error
 from mpcm_core.workflows.sweeps import CELLS, Results
 
+from .animated import colour_bar_style, tooltip
 from .palette import NEUTRAL, subsystem_colour
 from .rule import for_page
 from .text import as_axis_label, as_text
@@ -253,17 +254,6 @@ _MARKS = {
     "unresolved": ("diamond", "d", 1.3),
     "chosen": ("circle", "o", 1.7),
 }
-_COLOUR_BAR = {
-    "background_fill_alpha": 0,
-    "bar_line_color": None,
-    "major_tick_line_color": None,
-    "major_label_text_color": NEUTRAL,
-    "title_text_color": NEUTRAL,
-    "title_text_font_style": "normal",
-    "title_standoff": 6,
-    "width": 12,
-    "padding": 4,
-}
 
 
 def _layer(name: str, columns: Columns, size: float, backend: str) -> Any:
@@ -335,7 +325,7 @@ class SweepPicture:
         )
         self.plot.add_tools(self._hover)
         for bar in self.plot.right:
-            bar.update(**_COLOUR_BAR)
+            bar.update(**colour_bar_style(), bar_line_color=None, padding=4)
         self.show(scene)
 
     def fits(self, scene: Scene) -> bool:
@@ -357,7 +347,7 @@ class SweepPicture:
         else:
             tip = f"<b>@image{{%.{scene.digits}g}}</b> at {x} ≈ $x{{%.3g}}, {y} ≈ $y{{%.3g}}"
             self._show_image(scene, scene.image)
-        self._hover.tooltips = f'<div style="font: 12px/1.5 var(--font); color: {EDGE}">{tip}</div>'
+        self._hover.tooltips = tooltip(tip)
         self._shown = scene
 
     def _show_image(self, scene: Scene, image: Array) -> None:

@@ -5,6 +5,7 @@ import re
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import escape
 
+from ..state.numbers import written
 from .palette import subsystem_colour
 
 
@@ -18,7 +19,7 @@ def templates_of(package: str) -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    templates.globals["subsystem_colour"] = subsystem_colour
+    templates.globals.update(subsystem_colour=subsystem_colour, written=written)
     return templates
 
 

@@ -13,6 +13,7 @@ from ..charts.animated import quantity_label
 from ..charts.figures import colour_of
 from ..charts.palette import CLOSED_FORM
 from ..charts.text import templates_of
+from ..state.numbers import decimals
 from .playing import POINTS, played
 from .scene import Scene
 
@@ -45,6 +46,7 @@ def animation(scene: Scene) -> str:
         "axis": [[float(f"{end:.6g}") for end in ends] for ends in axis],
         "log": scene.log,
         "step": step,
+        "decimals": min(decimals(step), 20),
         "framesPerSecond": scene.speed * scene.request.t_end / step / 10,
     }
     return (

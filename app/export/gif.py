@@ -12,6 +12,7 @@ from PIL import Image
 
 from ..charts import figures
 from ..charts.palette import CLOSED_FORM
+from ..state.numbers import decimals
 from . import pictures
 from .playing import played
 from .scene import Scene
@@ -82,7 +83,7 @@ def _frames(scene: Scene) -> Iterator[Image.Image]:
         axes.set_position((0.11, box.y0, 0.86, box.height))
         axes.yaxis.set_label_coords(-0.09, 0.5)
 
-        decimals = max(int(np.ceil(-np.log10(every(scene) * times[1]) - 1e-9)), 0)
+        places = decimals(float(every(scene) * times[1]))
         for row in range(0, len(axis), every(scene)):
             fills = []
             for (colour, dashes, u, heights), curve in zip(lines, drawn, strict=True):
@@ -90,7 +91,7 @@ def _frames(scene: Scene) -> Iterator[Image.Image]:
                 if dashes == "-" and row < len(heights):
                     fills.append(axes.fill_between(u, heights[row], color=colour, alpha=0.12, lw=0))
             axes.set_ylim(limits[row])
-            clock.set_text(f"t = {times[row]:.{decimals}f}")
+            clock.set_text(f"t = {times[row]:.{places}f}")
             yield picture(figure)
             for fill in fills:
                 fill.remove()

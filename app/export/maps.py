@@ -25,6 +25,7 @@ from ..jobs.maps.layout import layout
 from ..jobs.picture import VISIBLE, map_gaps, worst
 from ..state import map_choices
 from ..state.notice import NOISY_BY_PLACE, difference
+from ..state.numbers import written
 from . import gif
 from .pictures import WIDTH, about_pin, captioned
 from .scene import Scene
@@ -91,7 +92,7 @@ def _map(scene: Scene) -> tuple[Figure, Callable[[float], None]]:
             scale.set_clim(*colours.scale(*rows))
         for values, paint, axes, title in zip(rows, painters, panels, titles, strict=True):
             paint(values)
-            axes.set_title(f"{title}t = {time:.4g}")
+            axes.set_title(f"{title}t = {written(time)}")
 
     show(scene.time)
     missing = any(np.isnan(table).any() for table in tables)
@@ -139,7 +140,7 @@ def picked_figure(scene: Scene) -> Figure:
     if name := display.subsystem:
         upward = f"Density of {literal(name, 24)}"
         panels[1].set(xlabel=state_axis(scene.model, [name]), ylabel=upward, xmargin=0)
-        panels[1].set_title(f"$t$ = {scene.time:.4g}")
+        panels[1].set_title(f"$t$ = {written(scene.time)}")
     picked = zip(display.picked, PICK_COLOURS, strict=False)
     legend = [(place[:48], Line2D([], [], color=colour)) for place, colour in picked]
     legend += [figures.pinned_entry(scene.pinned_label)] * (pinned is not None)

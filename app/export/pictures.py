@@ -23,6 +23,7 @@ from ..jobs.distribution import CURVES, TAIL_DEPTH, curve_labels
 from ..jobs.frames import mass_drift
 from ..jobs.states import shown_range
 from ..state import families
+from ..state.numbers import written
 from .scene import Scene, Simulation, cells, describe_method, rule_grid
 
 WIDTH = 5.5
@@ -41,10 +42,13 @@ def snapshot(scene: Scene) -> Figure:
             axes, scene.solution, time, scene.span, scene.names, **style, **_FAINT
         )
     _draw_curves(axes, scene)
-    if (pinned := scene.pinned) is not None:
-        names = scene.names_in(pinned)
-        figures.draw_snapshot(axes, pinned, scene.time, scene.span, names, **style, linestyle="-.")
+    for run, dashes in ((scene.pinned, "-."), (scene.pinned_reference, ":")):
+        if run is not None:
+            shown = scene.time, scene.span, scene.names_in(run)
+            figures.draw_snapshot(axes, run, *shown, **style, linestyle=dashes)
     legend, note = legend_of(scene), _EARLIER * (scene.time > 0)
+    if scene.pinned_reference is not None:
+        legend.append(("Reference of the pinned run", Line2D([], [], color=NEUTRAL, linestyle=":")))
     if scene.closed_form is not None:
         legend.append(("Closed form", _draw_closed_form(axes, scene)))
         note += f" Closed form: {scene.closed_form_text}."
@@ -52,7 +56,7 @@ def snapshot(scene: Scene) -> Figure:
     if scene.locked:
         axes.set_ylim(scene.locked)
     axes.set_ylabel(figures.quantity_label(scene.cumulative))
-    axes.set_title(f"$t$ = {scene.time:.4g}")
+    axes.set_title(f"$t$ = {written(scene.time)}")
     return captioned(figure, scene, legend, note, about_pin(scene))
 
 
@@ -69,7 +73,9 @@ def _draw_closed_form(axes: Axes, scene: Scene) -> Line2D:
 
 
 def _scale(axes: Axes, scene: Scene) -> None:
-    row, times = figures.Row("", scene.solution, scene.names), [*_earlier(scene), scene.time]
+    names = [*scene.names, *(scene.names_in(scene.pinned) if scene.pinned else ())]
+    row = figures.Row("", scene.solution, names, pinned=scene.pinned)
+    times = [*_earlier(scene), scene.time]
     figures.scale_axes(axes, row, times, scene.span, scene.log, scene.cumulative)
 
 
@@ -150,7 +156,7 @@ def _draw_distribution(axes: Axes, scene: Scene, kind: str) -> dict[str, Line2D]
                     lines[name] = line
     names = [name for name in scene.names if name in subsystems(scene.model)]
     across, upward = map(literal, curve_labels(kind, scene.model, names))
-    axes.set(xlabel=across, ylabel=upward, title=f"$t$ = {scene.time:.4g}")
+    axes.set(xlabel=across, ylabel=upward, title=f"$t$ = {written(scene.time)}")
     return lines
 
 
@@ -291,7 +297,7 @@ def rule(scene: Scene) -> Figure:
     for shade, row in enumerate(rows):
         colour = colormaps["viridis"](60 + 40 * shade)
         (line,) = left.plot(x, broken_at_wraps(phi[row], target), color=colour)
-        legend.append((f"{second} = {levels[row]:.4g}", line))
+        legend.append((f"{second} = {written(levels[row])}", line))
     left.plot(x, x, "--", color=NEUTRAL, linewidth=1)
     left.set(xlabel=before, ylabel=after, xlim=frame.before)
     moves = jumps(model, index, x, phi)
@@ -327,7 +333,9 @@ def histograms(scene: Scene) -> Figure:
         axes.set_title(f"{simulation.label}\n{runs} run{'s' * (runs > 1)}{measured}", size=8.5)
         _draw_curves(axes, scene, fill=False)
     _scale(panels[0], scene)
-    panels[0].set_ylabel(f"{figures.quantity_label(scene.cumulative)} at $t$ = {scene.time:.4g}")
+    panels[0].set_ylabel(
+        f"{figures.quantity_label(scene.cumulative)} at $t$ = {written(scene.time)}"
+    )
     legend = figures.subsystem_legend(scene.solution, scene.names, scene.reference)
     methods = "; ".join(describe_method(each.solution.method) for each in scene.simulations)
     note = f"Bars are the mean of the runs, and whiskers two standard deviations: {methods}."

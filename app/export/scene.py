@@ -28,6 +28,7 @@ from ..state.introduction import introduce
 from ..state.map_choices import map_display
 from ..state.method_controls import capitalised
 from ..state.notice import difference, explain, notice
+from ..state.numbers import written
 from ..state.page_state import PageState
 from ..state.pin import Pin
 from ..state.solver import Solver
@@ -66,6 +67,7 @@ class Scene:
     pinned_label: str
     pinned_caution: str
     pinned_estimate: float | None
+    pinned_reference: Solution | None  # Galerkin's, where the pinned curves are visibly off
     closed_form: Formula | None
     closed_form_text: str
     quantities: tuple[str, ...]  # the keys of the Quantities plot
@@ -166,6 +168,7 @@ def capture(
         pinned_label=f"Pinned: {pin.label}" if pin and pinned else "",
         pinned_caution=pin.caution if pin and pinned else "",
         pinned_estimate=pin.estimate if pin and pinned else None,
+        pinned_reference=pin.reference if pin else None,
         closed_form=plots.closed_form(workspace),
         closed_form_text=workspace.closed_form,
         quantities=plots.plottable_quantities(workspace),
@@ -200,7 +203,7 @@ def judge(solver: Solver) -> Verdict:
     result, estimate = solver.result, solver.estimate
     if result.breakdown:
         ending = "exploded" if result.exploded else "broke down"
-        reason, flag = result.breakdown, f"{ending} after t = {result.solution.times[-1]:.4g}"
+        reason, flag = result.breakdown, f"{ending} after t = {written(result.solution.times[-1])}"
     elif estimate is None:
         reason, flag = explain(solver.estimate_problem), "error unknown"
     elif solver.checked and (gap := solver.checked.gap_at()):

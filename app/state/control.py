@@ -9,6 +9,10 @@ from mpcm_core import ModelError
 from mpcm_core.errors import Place, quote
 from mpcm_core.model import fields
 
+from .numbers import decimals
+
+_MOST_DIGITS = 9
+
 
 @dataclass(frozen=True)
 class Control:
@@ -45,6 +49,17 @@ class Control:
     @property
     def text(self) -> str:
         return str(self.value) if isinstance(self.value, int) else f"{self.value:.10g}"
+
+    @property
+    def digits(self) -> int:
+        """The characters that a slider's number box must show, lest 2500000 read as 250000.
+
+        It has room for the slider's ends, so that it stays as it is under the hand.
+        """
+        places = decimals(self.step)
+        own = self.text if "e" in self.text else self.text.partition(".")[0]
+        ends = (f"{end:.{places}f}" for end in (self.low, self.high))
+        return max(len(own), min(max(map(len, ends)), _MOST_DIGITS))
 
     def read(self, sent: object) -> Any:
         """The value that the browser's text stands for."""

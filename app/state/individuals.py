@@ -36,6 +36,10 @@ class Individuals:
         self.frames: bytes | None = None
         self.problem = ""
 
+    @property
+    def pending(self) -> bool:
+        return self._wanted is not None and self.frames is None and not self.problem
+
     def follow(self) -> None:
         """Drop the paths of any other run, and start on those that are wanted."""
         workspace, result = self._workspace, self._solver.result

@@ -13,6 +13,7 @@ from mpcm_core.model import fields
 from . import drawn, families, shapes
 from .control import Control, Group
 from .glossary import meaning
+from .numbers import written
 from .patterns import literal
 
 FORMULA, DRAWN = "formula", "drawn"
@@ -245,7 +246,7 @@ def subsystem_group(model: Model, index: int, typed: set[int], mpcm: bool = Fals
 
 
 def _about_mass(model: Model, index: int) -> str:
-    return f"mass {model.initials[index].mass:.3g}" + " in all" * (model.places is not None)
+    return f"mass {written(model.initials[index].mass, 3)}" + " in all" * (model.places is not None)
 
 
 def _by_place_group(model: Model, index: int) -> Group:

@@ -12,6 +12,7 @@ from mpcm_core.results import NOTICEABLE, percent
 from ..jobs.picture import VISIBLE, Gap
 from ..jobs.solving import Request
 from .method_controls import capitalised
+from .numbers import written
 from .solver import IN_EXPLORE, Solver
 
 _GENERAL = ((), ("run",))
@@ -60,11 +61,12 @@ def notice(solver: Solver) -> Notice:
         state = f"Not solved. {explain(solver.problem)}" if solver.problem else "Solving…"
         return Notice("warning", state, f"{crowd} The Model view can turn them into shares.")
     if solver.problem:
-        kept = "" if solver.result is None or solver.current else " The plot is the last good one."
+        kept = "" if solver.result is None or solver.current else "The plot is the last good one. "
         # Another method is no remedy for a limit on the final time or on the model's size.
         general = isinstance(solver.problem, ModelError) and solver.problem.place[:1] in _GENERAL
         offer = None if general else _remedy(solver.request, explain(solver.problem))
-        return Notice("error", "Not solved.", _with_advice(explain(solver.problem)) + kept, offer)
+        # The reason comes last, since it may end in a command to copy.
+        return Notice("error", "Not solved.", kept + _with_advice(explain(solver.problem)), offer)
     if "result" in solver.compiling:
         return compiling_notice(method.label)
     if solver.solution is None:
@@ -145,14 +147,15 @@ def _verdict(solver: Solver, name: str, warnings: str) -> Notice:
 
 def difference(gap: Gap, elsewhere: str = "") -> str:
     """What differs most between the curves and their reference, as a sentence."""
-    when = f"{f'{elsewhere}, at' if elsewhere else 'At'} t = {gap.time:.4g}"
+    when = f"{f'{elsewhere}, at' if elsewhere else 'At'} t = {written(gap.time)}"
     if gap.place:
         return f"{when} {_in_a_place(gap)}."
+    near = f"near u = {written(gap.state)}"
     if not gap.sure:
-        return f"{when} the curve of “{gap.name}” and its reference part near u = {gap.state:.4g}."
+        return f"{when} the curve of “{gap.name}” and its reference part {near}."
     if gap.peak is None:
         size = f"{percent(gap.share)} of" if gap.share < 1 else "more than"
-        where = f"too {'high' if gap.too_high else 'low'} near u = {gap.state:.4g}"
+        where = f"too {'high' if gap.too_high else 'low'} {near}"
         return f"{when} the curve of “{gap.name}” is {where}, by {size} the plot's height."
     size = f"{percent(abs(gap.peak - 1))} too {'high' if gap.peak > 1 else 'low'}"
     if not 0.01 < gap.peak < 2:
@@ -169,9 +172,8 @@ def _in_a_place(gap: Gap) -> str:
     )
     if math.isnan(gap.state):
         return f"the value in “{gap.place}” {how}, by {size} the colour scale"
-    return (
-        f"the density in “{gap.place}” {how} near u = {gap.state:.4g}, by {size} the plot's height"
-    )
+    near = f"near u = {written(gap.state)}"
+    return f"the density in “{gap.place}” {how} {near}, by {size} the plot's height"
 
 
 def _where(request: Request) -> str:
@@ -219,7 +221,7 @@ def _progress(solver: Solver) -> str:
     solution = solver.result.solution
     if (runs := solver.request.method.settings().get("runs", 1)) > 1:
         return f" {solution.runs} of {runs} runs."
-    return f" t = {solution.snapshots[-1].time:.4g} of {solver.request.t_end:.4g}."
+    return f" t = {written(solution.snapshots[-1].time)} of {written(solver.request.t_end)}."
 
 
 def _about_reference(solver: Solver) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from mpcm_core import Model, ModelError
+from mpcm_core import Model, ModelError, Solution
 from mpcm_core.methods import make_method
 from mpcm_core.results import NOTICEABLE, percent
 
@@ -103,6 +103,28 @@ class Pin:
         return None
 
     @property
+    def on_screen(self) -> bool:
+        """Whether the pinned run is also the one that it is drawn against."""
+        return self.request == (self._solver.result or self._solver).request
+
+    @property
+    def _own_check(self) -> PinCheck | None:
+        """The solver draws the reference of the run on screen."""
+        return None if self.on_screen else self._check
+
+    @property
+    def reference(self) -> Solution | None:
+        """Galerkin's run of the pinned model, if the pinned curves differ visibly from it."""
+        return check.reference if (check := self._own_check) else None
+
+    @property
+    def reference_frames(self) -> bytes | None:
+        """Its curves, while the densities are on screen."""
+        check = self._own_check
+        shown = self.frames and plots.shows_densities(self._workspace)
+        return check.frames if check and shown else None
+
+    @property
     def colours(self) -> bytes | None:
         """The pin's map, if it has the places and the quantity of the one that is drawn."""
         own, main = self.result, self._solver.result
@@ -149,9 +171,10 @@ class Pin:
         if line.level != "good" or self.request in (None, self._solver.request):
             return line
         check = self._check
+        drawn = " The dotted curves are their reference." if self.reference_frames else ""
         if check and (gap := check.gap):
             doubt = "The pinned ones are not." if gap.sure else "The pinned ones may not be."
-            doubt += f" {difference(gap)} Unpin them, or pin a better run."
+            doubt += f" {difference(gap)}{drawn} Unpin them, or pin a better run."
         elif self.caution:
             doubt = f"About the pinned run: {self.caution} Unpin it, or pin a better run."
         elif check is None or not self.settled:

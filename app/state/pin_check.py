@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+from mpcm_core import Solution
+
 from ..jobs import judging, solving
+from ..jobs.frames import Display
 from ..jobs.judging import Check
 from ..jobs.picture import VISIBLE, Axes, Gap
-from ..jobs.solving import Result
+from ..jobs.solving import Frames, Result
 from ..jobs.visit import Job, Visit
 from . import plots
 from .solver import clearly_right, reference_for
@@ -26,6 +29,9 @@ class PinCheck:
         self._reference: Result | None = None
         self._solving = False
         self._check: Check | None = None
+        self._drawing: Job | None = None
+        self._display: Display | None = None
+        self._frames: Frames | None = None
 
     @property
     def _current(self) -> Check | None:
@@ -48,9 +54,24 @@ class PinCheck:
             return False
         return check.share <= VISIBLE
 
+    @property
+    def reference(self) -> Solution | None:
+        """Galerkin's run, if the latest check found the curves to differ visibly from it."""
+        check = self._check
+        off = check is not None and any(not gap.place for gap in check.visible)
+        return self._reference.solution if off and self._reference else None
+
+    @property
+    def frames(self) -> bytes | None:
+        """The curves of `reference`, once they are of the quantity that the workspace shows."""
+        frames = self._frames if self.reference else None
+        ready = frames and frames.display.cumulative == self._workspace.cumulative
+        return frames.frames if frames and ready else None
+
     def follow(self) -> None:
         """Check the curves on the workspace's axes, unless that is done or under way."""
         axes, run = plots.axes(self._workspace), self._result
+        self._draw()
         if axes == self._axes or self._solving:
             return
         self._axes = axes
@@ -59,11 +80,25 @@ class PinCheck:
         self._submit(work, run.request, run.solution, other, axes, on_item=self._checked)
 
     def cancel(self) -> None:
-        if self._job:
-            self._job.cancel()
+        for job in filter(None, (self._job, self._drawing)):
+            job.cancel()
+
+    def _draw(self) -> None:
+        display = Display(self._workspace.cumulative, zoom=self._workspace.zoom)
+        if self.reference is None or display == self._display:
+            return
+        if self._drawing:
+            self._drawing.cancel()
+        self._display, work = display, (solving.remake_frames, self._reference, display)
+        self._drawing = self._visit.submit(*work, on_item=self._drawn, on_error=self._failed)
+
+    def _drawn(self, frames: Frames) -> None:
+        self._frames = frames
+        self._changed()
 
     def _submit(self, *work: Any, on_item: Callable[[Any], object]) -> None:
-        self.cancel()
+        if self._job:
+            self._job.cancel()
         self._job = self._visit.submit(
             *work, on_item=on_item, on_error=self._failed, later=True, shared=True
         )
@@ -72,6 +107,7 @@ class PinCheck:
         reference = reference_for(check.request, self._workspace.tolerance)
         if check.by_reference or clearly_right(check) or reference is None:
             self._check = check
+            self._draw()
             self._changed()
         else:
             self._solving = True

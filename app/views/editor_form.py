@@ -17,6 +17,7 @@ from ..state.editor import presets
 from ..state.editor.editing import Editing
 from ..state.editor.review import Review
 from ..state.editor.rows import InteractionRow, ParameterRow, SubsystemRow
+from ..state.numbers import written
 
 
 def form_context(editing: Editing) -> dict[str, Any]:
@@ -114,7 +115,7 @@ def _subsystem(row: SubsystemRow, review: Review) -> dict[str, Any]:
         "shape": "data" if row.table or own else chosen,
         "tex": [] if given else _equation(f"f(0, u) {relation}", row.initial),
         "sparkline": sparkline(density, domain) if density and domain else "",
-        "mass": "" if not len(masses) else "Varies" if np.ptp(masses) else f"{masses[0]:.4g}",
+        "mass": "" if not len(masses) else "Varies" if np.ptp(masses) else f"{written(masses[0])}",
     }
 
 

@@ -16,6 +16,7 @@ from ..state.editor.place_import import PURPOSES, PlaceImport
 from ..state.editor.review import Review
 from ..state.editor.rows import ValueRow
 from ..state.editor.texts import text_of
+from ..state.numbers import written
 
 _SOURCES = {"none": "None: one place", "list": "A named list", "grid": "A grid"}
 _MOST_SUGGESTED = 200  # names, for the ends of a link
@@ -68,11 +69,10 @@ def _value(
     numbers, column, extent = row.numbers or (), review.columns.get(row.symbol), ""
     if column is not None and np.ptp(column):
         low, high = int(column.argmin()), int(column.argmax())
-        extent = (
-            f"From {column[low]:.4g} in “{names[low]}” to {column[high]:.4g} in “{names[high]}”."
-        )
+        least, most = (f"{written(column[k])} in “{names[k]}”" for k in (low, high))
+        extent = f"From {least} to {most}."
     elif column is not None:
-        extent = f"{column[0]:.4g} in every place."
+        extent = f"{written(column[0])} in every place."
     shown = len(names) <= MOST_PLACES and (listed or used or column is None)
     cells = (
         [(name, text_of(own)) for name, own in zip(names, numbers, strict=False)] if shown else []

@@ -27,6 +27,7 @@ from ..state.control import Fault
 from ..state.individuals import Individuals
 from ..state.introduction import introduce
 from ..state.notice import notice
+from ..state.numbers import written
 from ..state.page_state import PageState
 from ..state.pin import Pin, as_pin
 from ..state.workspace import MOST_QUANTITIES
@@ -138,7 +139,7 @@ class Explore(Viewer):
             self._drawn = True
             self._add(
                 mass=trend_chart("Mass"),
-                drift=trend_chart("Δm / m"),
+                drift=trend_chart("Δm / m", low=True),
                 correction=trend_chart("C(t)"),
             )
             self._update()
@@ -186,6 +187,7 @@ class Explore(Viewer):
             self._build_tab()
         self.player.play(self._solver)
         self.player.load("pinned", self.pin.frames)
+        self.player.load("pinnedReference", self.pin.reference_frames)
         self._map.load()
         self._individuals.follow()
         self.player.load("paths", self._individuals.frames)
@@ -264,6 +266,7 @@ class Explore(Viewer):
             "closed_colour": CLOSED_FORM,
             **self._typed_context(),
             "caption": self._caption(),
+            "following": self._individuals.pending,
             "unfollowed": self._individuals.problem,
             "hints": _TAB_HINTS,
             "trends": _TRENDS | ({} if shown.conserves_mass else _GROWING),
@@ -324,14 +327,14 @@ def _about_rule(rule: Rule) -> str:
 
 
 def _summaries(result: Result) -> dict[str, str]:
-    drift = f"{result.drift:.1%}" if result.drift >= 1e-3 else f"{result.drift:.0e}"
+    drift = f"{result.drift:.1%}" if result.drift >= 1e-3 else written(result.drift, 1)
     summaries = {
-        "mass": f"total {result.request.model.total_mass:.5g}",
+        "mass": f"total {written(result.request.model.total_mass, 5)}",
         "drift": f"at most {drift}" if result.drift else "none",
     }
     if not result.request.model.conserves_mass:
         summaries = {"drift": "by births and deaths"}
     if result.correction is not None:
         gap = abs(result.correction - 1)
-        summaries["correction"] = f"within {gap:.2g} of 1" if gap else "1 throughout"
+        summaries["correction"] = f"within {written(gap, 2)} of 1" if gap else "1 throughout"
     return summaries

@@ -19,6 +19,7 @@ from ..jobs.visit import Job
 from ..state import families, map_choices, plots
 from ..state.comparison import Entry
 from ..state.notice import explain, notice
+from ..state.numbers import written
 from ..state.page_state import PageState
 from ..state.pin import Pin
 from .chart_export import Charted
@@ -105,7 +106,7 @@ class ExportDialog(Viewer):
 
     def _plots(self) -> list[Offer]:
         workspace = self._state.workspace
-        now = f"t = {scene.snapshot_time(workspace.time, self._state.solver.request):.4g}"
+        now = f"t = {written(scene.snapshot_time(workspace.time, self._state.solver.request))}"
         offers = [
             *self._maps(now),
             Offer("snapshot", "Densities", f"At {now}"),

@@ -203,3 +203,18 @@ def test_all_of_it_fits_works_by_keyboard_and_passes_axe(new_page, server, width
     expect(page.locator('[data-slot="drift"]')).to_be_in_viewport(ratio=0.9)
     expect(page.get_by_text("Pinned: no correction. It is off by")).to_be_visible()
     check(page.get_by_text("Step 3 of 5"))
+
+
+def test_a_pin_that_is_visibly_off_is_drawn_with_its_reference(page, server):
+    model = load_model("toward")
+    off = model.with_parameters(gamma=0.9)
+    pin = {"model": off, "method": "mpcm", "settings": {"nodes": 30}, "t_end": 20}
+    dashboard = Dashboard(page, link_to(server.url, model, pinned=pin, time=20))
+    expect(page.get_by_text("Its reference")).to_be_visible()
+    dashboard.until(lambda: dashboard.curve("agents", method="reference of the pinned run"))
+    dashboard.button("Unpin").click()
+
+    def gone():
+        assert set(dashboard.data("density")["method"]) == {"MPCM"}
+
+    dashboard.until(gone)

@@ -1,13 +1,27 @@
 """The map in a real browser."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from mpcm_app.state.painting import with_layer
-from mpcm_core import load_model, solve
+from mpcm_core import Model, Places, Run, Subsystem, load_model, solve
+from tests.app.places import coast, spreading
 from tests.e2e.dashboard import KEEP_SOCKET, Dashboard
 from tests.e2e.test_layout import serious_faults
+from tests.e2e.test_sharing import link_to
+
+# Notes each text on the map, and the opacity of what is already there at its left and right end.
+NOTE_TEXTS = """const {strokeText} = CanvasRenderingContext2D.prototype
+window.ground = {}
+CanvasRenderingContext2D.prototype.strokeText = function (text, x, y) {
+    const half = this.measureText(text).width / 2
+    const opacity = (end) => this.getImageData(end, y, 1, 1).data[3]
+    if (this.canvas.role === "application") ground[text] = [x - half, x + half].map(opacity)
+    strokeText.call(this, text, x, y)
+}"""
 
 
 class Map(Dashboard):
@@ -120,3 +134,23 @@ def test_on_a_phone_a_warning_comes_before_the_maps_controls(new_page, server):
     town.choose("Method", "mpcm")
     expect(town.page.locator(".plot-card > .notice:is(.warning, .error)")).to_be_visible()
     assert town.status.bounding_box()["y"] < colour.bounding_box()["y"]
+
+
+def test_a_name_is_within_its_place_or_on_empty_ground(new_page, server):
+    page = new_page(viewport={"width": 390, "height": 844})
+    page.add_init_script(NOTE_TEXTS)
+    Dashboard(page, link_to(server.url, spreading(coast()))).settled()
+    page.wait_for_function("ground.Mainland")
+    assert page.evaluate("ground") == {"Mainland": [255, 255], "Far Away Isles": [0, 0]}
+
+
+def test_head_counts_keep_their_digits_and_the_colour_bars_labels_stay_apart(new_page, server):
+    crowd = Subsystem("the crowd", 1, mass="people")
+    places = Places(["a", "b"], [("a", "b")], values={"people": [50_144, 10_100]})
+    model = Model([crowd], run=Run(1.0, "galerkin"), places=places)
+    page = new_page(viewport={"width": 320, "height": 640})
+    Dashboard(page, link_to(server.url, model)).settled()
+    expect(page.locator(".map-title .readings")).to_have_text("30122")
+    boxes = [label.bounding_box() for label in page.locator(".map-bar span").all()]
+    assert len(boxes) > 1
+    assert all(a["x"] + a["width"] < b["x"] for a, b in pairwise(boxes))

@@ -3,7 +3,7 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from mpcm_core import load_model
+from mpcm_core import Interaction, Model, Run, Subsystem, load_model
 from tests.e2e.dashboard import Dashboard
 from tests.e2e.test_layout import serious_faults
 from tests.e2e.test_sharing import in_address, link_to
@@ -13,6 +13,12 @@ SIZES = [(320, 640), (650, 900), (683, 384), (860, 900), (861, 700), (1024, 768)
 SPILLING = """(boxes) => boxes
     .filter((box) => box.offsetParent && box.scrollWidth > box.clientWidth + 1)
     .map((box) => box.className)"""
+WHILE_MOVED = """(slider) => {
+    slider.dispatchEvent(new PointerEvent("pointerdown", {bubbles: true, composed: true}))
+    slider.stepUp(10)
+    slider.dispatchEvent(new Event("input", {bubbles: true, composed: true}))
+    return window.legend.innerText
+}"""
 AXIS = "[plot.y_range.start, plot.y_range.end]"
 
 
@@ -111,17 +117,27 @@ def test_on_a_phone_the_plots_and_the_player_are_above_the_controls(new_page, se
     dashboard = Dashboard(page, server.url)
     dashboard.settled()
 
-    def in_sight():
+    def in_sight(slot):
         page.evaluate("scrollTo(0, 0)")
         player = page.get_by_role("group", name="Playback").bounding_box()
         sheet = page.get_by_role("complementary", name="Controls").bounding_box()
-        assert box(page, "density")["y"] < player["y"] <= sheet["y"] - player["height"]
+        plot = box(page, slot)
+        assert plot["y"] + plot["height"] - 1 < player["y"] < sheet["y"] - player["height"] + 1
 
-    in_sight()
+    in_sight("density")
+    dashboard.button("Individuals").click()
+    expect(page.locator('[data-slot="paths"]')).to_be_visible()
+    in_sight("paths")
+    dashboard.choose("Example", "town-and-country")
+    expect(page.get_by_role("application")).to_be_visible()
+    in_sight("map")
+    dashboard.choose("Example", "epidemic")
+    expect(page.locator(".masses")).to_be_visible()
+    in_sight("density")
     page.set_viewport_size({"width": 390, "height": 844})
     dashboard.button("Individuals").click()
     expect(page.locator('[data-slot="paths"]')).to_be_visible()
-    in_sight()
+    in_sight("paths")
     dashboard.choose("Example", "pareto")
     expect(dashboard.button("Tail")).to_have_attribute("aria-pressed", "true")
     expect(dashboard.button("Tail")).to_be_in_viewport(ratio=1)
@@ -138,3 +154,21 @@ def test_the_manual_has_the_dashboards_theme(page, server):
     Dashboard(page, server.url).button("Switch between light and dark").click()
     page.goto(f"{server.url}help/dashboard.md")
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+
+
+def test_head_counts_and_days_are_written_whole(page, server):
+    people = Subsystem("people", "normal(u, 40, 20)", (0, 100), mass=2_500_000)
+    model = Model([people], [Interaction("people")], run=Run(365, "galerkin"))
+    dashboard = Dashboard(page, link_to(server.url, model, time=182.5))
+    expect(page.locator(".clock")).to_have_text("t = 182.5")
+    assert page.get_by_role("spinbutton").evaluate_all(SPILLING) == []
+
+    dashboard.button("Pin this run").click()
+    expect(page.get_by_text("Pinned: this run")).to_be_visible()
+    page.locator(".legend .pinned").evaluate("(entry) => { window.legend = entry }")
+    seen = page.get_by_role("slider", name="Position, people").evaluate(WHILE_MOVED)
+    assert seen == "Pinned"
+
+    dashboard.button("Model").click()
+    label = page.locator(".ed-result .ed-up").filter(has_text="40000").first
+    assert label.bounding_box()["x"] > page.locator(".ed-result").bounding_box()["x"]

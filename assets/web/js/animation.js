@@ -32,13 +32,18 @@ function ticks(low, high, count, least = 0) {
 function label(value) {
   const round = Number(value.toPrecision(12))
   const plain = round === 0 || (Math.abs(round) >= 1e-3 && Math.abs(round) < 1e6)
-  return (plain ? String(round) : round.toExponential()).replace("-", "−")
+  return (plain ? String(round) : round.toExponential().replace("+", "")).replaceAll("-", "−")
 }
+
+const levelsOf = ([low, high]) => ticks(low, high, 6, recording.log ? 1 : 0)
+const levelLabel = (tick) => label(recording.log ? 10 ** tick : tick)
+// In any frame, so that the plot stands still while it plays.
+const longestLabel = Math.max(...recording.axis.flatMap(levelsOf).map((tick) => levelLabel(tick).length))
 
 function draw(frame) {
   const {width, height} = plot.getBoundingClientRect()
   const em = parseFloat(getComputedStyle(plot).fontSize)
-  const [left, right, top, base] = [4.4 * em, width - 0.6 * em, 0.5 * em, height - 3 * em]
+  const [left, right, top, base] = [Math.max(4.4, 1.9 + 0.56 * longestLabel) * em, width - 1.7 * em, 0.5 * em, height - 3 * em]
   const [[first, end], [low, high]] = [recording.states, recording.axis[frame]]
   const x = (share) => (left + share * (right - left)).toFixed(1)
   const y = (value) => (base - (value - low) / (high - low) * (base - top)).toFixed(1)
@@ -51,9 +56,9 @@ function draw(frame) {
   }
 
   let axes = ""
-  for (const tick of ticks(low, high, 6, recording.log ? 1 : 0)) {
+  for (const tick of levelsOf([low, high])) {
     axes += `<path d="M${left} ${y(tick)}H${right}" stroke="var(--grid)"/>`
-    axes += text(label(recording.log ? 10 ** tick : tick), `x="${left - 0.4 * em}" y="${y(tick)}" dy="0.35em" font-size="0.85em"`, "end")
+    axes += text(levelLabel(tick), `x="${left - 0.4 * em}" y="${y(tick)}" dy="0.35em" font-size="0.85em"`, "end")
   }
   for (const tick of ticks(first, end, Math.min(width / em / 6, 7))) {
     const at = x((tick - first) / (end - first))
@@ -80,8 +85,7 @@ function draw(frame) {
   const box = `<rect x="${left}" y="${top}" width="${Math.max(right - left, 0)}" height="${Math.max(base - top + 0.1 * em, 0)}"/>`
   plot.innerHTML = `<clipPath id="box">${box}</clipPath>${axes}<g clip-path="url(#box)">${curves}</g>`
 
-  const digits = Math.min(Math.max(Math.ceil(-Math.log10(recording.step) - 1e-9), 0), 20)
-  clock.textContent = `t = ${(frame * recording.step).toFixed(digits)}`
+  clock.textContent = `t = ${(frame * recording.step).toFixed(recording.decimals)}`
   scrubber.value = frame
   scrubber.setAttribute("aria-valuetext", clock.textContent)
 }

@@ -65,6 +65,10 @@ function curves(plot, scene, {histogram} = {}) {
   const [[, first]] = options.log ? runningExtents({...main, times: [0]}, options, low, high, true) : extents
   const pinned = runs.pinned ? runningExtents(runs.pinned, options, low, high) : []
 
+  // Only here is the pinned run's reference drawn, since the check is of the densities.
+  const over = overlays(runs)
+  if (runs.pinnedReference) over.push({...runs.pinnedReference, dash: "dotted", label: "reference of the pinned run"})
+
   function lines(run, frame) {
     if (frame < 0) return []
     // Frames that were made for the map hold only the two ends of each curve.
@@ -142,7 +146,7 @@ function curves(plot, scene, {histogram} = {}) {
     else setRange(plot.y_range, Math.min(least * 1.08, -0.015 * peak), peak * 1.08)
 
     const now = lines(main, frame)
-    fill(plot, "curves", [...now, ...overlays(runs).flatMap((run) => lines(run, frameAt(run, time))), ...typed])
+    fill(plot, "curves", [...now, ...over.flatMap((run) => lines(run, frameAt(run, time))), ...typed])
     if (part(plot, "bars")) {
       fill(plot, "bars", histogram ? bars(frameAt(histogram, time), floor) : [])
       return

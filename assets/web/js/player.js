@@ -18,6 +18,13 @@ const ZOOM_STEP = 4
 const CLOSEST = 1e-9
 const COARSE = matchMedia("(pointer: coarse)").matches
 
+/** As in app/state/numbers.py: t = 182.5 must not read 183. */
+function decimals(step) {
+  const places = Math.max(Math.ceil(-Math.log10(step) - 1e-9), 0)
+  const units = step * 10 ** places
+  return Math.min(places + (Math.abs(units - Math.round(units)) > 1e-6 && units < 100), 20)
+}
+
 /** It returns `extend(chart)`, which adds a kind of chart that was loaded later: a function of the scene. */
 export function attach({root, send, on, bokeh}) {
   const bar = root.querySelector(".player")
@@ -47,7 +54,7 @@ export function attach({root, send, on, bokeh}) {
   const moment = (latest = latestTime()) => Math.round(Math.min(time, latest) / runs.main.step) * runs.main.step
   const report = () => send("playback", {time: runs.main ? moment(runs.main.end) : time, playing, speed, zoom})
 
-  const shown = () => (preview ? {main: preview, pinned: runs.pinned, layout: runs.layout, pinnedColours: runs.pinnedColours} : runs)
+  const shown = () => (preview ? {main: preview, pinned: runs.pinned, pinnedReference: runs.pinnedReference, layout: runs.layout, pinnedColours: runs.pinnedColours} : runs)
   const colour = ({subsystems}) => {
     const {colours} = playback.options
     subsystems?.forEach((part, index) => (part.colour = colours[index % colours.length]))
@@ -90,7 +97,7 @@ export function attach({root, send, on, bokeh}) {
       painted = now
       for (const paint of painters) paint(now)
       write(now)
-      const text = now.toFixed(Math.min(Math.max(Math.ceil(-Math.log10(runs.main.step) - 1e-9), 0), 20))
+      const text = now.toFixed(decimals(runs.main.step))
       scrubber.value = now
       scrubber.setAttribute("aria-valuetext", `t = ${text}`)
       clock.textContent = `t = ${text}`

@@ -39,3 +39,8 @@ def test_ticks_stand_where_their_text_says(span):
     for at, text in marks:
         assert (float(text) - span[0]) / (span[1] - span[0]) == pytest.approx(at / 100, abs=1e-9)
         assert -1e-6 < at < 100 + 1e-6
+
+
+def test_ticks_of_large_and_small_numbers_are_short():
+    assert [text for _, text in ticks(0, 6e5, 4)] == ["0", "2e5", "4e5", "6e5"]
+    assert [text for _, text in ticks(0, 2e-5, 2)] == ["0", "1e-5", "2e-5"]

@@ -16,15 +16,16 @@ from mpcm_app.export import gif, pictures, playing, scene
 from mpcm_app.export.heat_map import heat_map
 from mpcm_app.export.individuals import paths_figure
 from mpcm_app.jobs.limits import Limits
+from mpcm_app.jobs.solving import Request
 from mpcm_app.jobs.visit import Visit
 from mpcm_app.state.comparison import Comparison
 from mpcm_app.state.individuals import Individuals
 from mpcm_app.state.page_state import PageState
-from mpcm_app.state.pin import Pin
+from mpcm_app.state.pin import Pin, as_pin
 from mpcm_app.state.workspace import Workspace
 from mpcm_app.views import export
 from mpcm_app.views.download import file_name
-from mpcm_core import Run, load_model, load_solution, solve
+from mpcm_core import MPCM, Interaction, Model, Run, Subsystem, load_model, load_solution, solve
 from tests.app.hostile import NAMES, TITLE, hostile_model, measured_model
 from tests.app.jobs.test_frames import unpack
 from tests.app.state.test_solver import toward
@@ -348,3 +349,21 @@ def test_a_file_waits_for_the_pinned_run_and_says_if_that_is_visibly_off():
     text = desk.words("snapshot")
     assert "Pinned: Five subsystems" in text
     assert "About the pinned run: It is visibly off." in text
+
+
+def test_a_figure_has_room_for_a_pinned_run_that_is_far_higher():
+    def crowd(mass):
+        return Model([Subsystem("crowd", "u", mass=mass)], [Interaction("crowd")], run=Run(1.0))
+
+    desk = Desk(crowd(1), pinned=as_pin(Request(crowd(10), MPCM(), 1.0)))
+    shown = scene.capture(desk.state, pin=desk.pin)
+    for draw in (pictures.snapshot, pictures.grid):
+        assert draw(shown).axes[0].get_ylim()[1] > 20
+
+
+def test_the_figure_of_the_densities_has_the_reference_of_a_pin_that_is_off():
+    pin = as_pin(Request(load_model("toward").with_parameters(gamma=0.9), MPCM(nodes=30), 20.0))
+    desk = Desk(load_model("toward"), pinned=pin, time=20.0)
+    lines = pictures.snapshot(scene.capture(desk.state, pin=desk.pin)).axes[0].lines
+    assert [line.get_linestyle() for line in lines].count(":") == 2
+    assert "Reference of the pinned run" in desk.words("snapshot")

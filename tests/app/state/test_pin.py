@@ -12,7 +12,7 @@ from mpcm_app.state.page_state import PageState
 from mpcm_app.state.pin import as_pin, differences
 from mpcm_app.state.workspace import Workspace
 from mpcm_app.views.explore import Explore
-from mpcm_core import MPCM, Agents, ModelError, load_model, solve
+from mpcm_core import MPCM, Agents, Galerkin, ModelError, load_model, solve
 from tests.app.jobs.test_frames import unpack
 from tests.app.views.test_views import MARKUP, Parsed, send
 
@@ -135,3 +135,21 @@ def test_a_right_pin_leaves_the_tick_and_a_broken_one_takes_it():
         pin = as_pin(Request(load_model(example), MPCM(), 20.0))
         _, explore = opened(Workspace(LEFT, pinned=pin))
         assert ("notice good" in explore.__panel__().content["html"]) == ticked
+
+
+def test_a_pin_that_is_visibly_off_has_its_reference_drawn_on_the_densities():
+    model = load_model("toward").with_parameters(gamma=0.9)
+    workspace = Workspace(LEFT, pinned=as_pin(Request(model, MPCM(nodes=30), 20.0)))
+    visit, explore = opened(workspace)
+    source = explore.player.playback.sources["pinnedReference"]
+    agents = unpack(source.frames)["subsystems"][0]
+    expected = solve(model, Galerkin(1e-6), [20]).density("agents", agents["u"])[0]
+    np.testing.assert_allclose(agents["values"].reshape(201, -1)[-1], expected, atol=0.03)
+    assert "The dotted curves are their reference." in explore.__panel__().content["html"]
+
+    own = {"model": model, "nodes": 30, "tab": "density"}  # whose reference is the dashed one
+    for change in ({"tab": "moments"}, own, {"model": LEFT, "pinned": None}):
+        workspace.change(**change)
+        visit.wait()
+        assert source.frames is None
+        assert "dotted" not in explore.__panel__().content["html"]

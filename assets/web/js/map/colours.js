@@ -21,10 +21,12 @@ export function rowAt({times}, time) {
 /** A value in no more digits than were sent. */
 export function written(value, step = 0) {
   if (Number.isNaN(value)) return "no value"
-  const known = step > 0 ? Math.floor(Math.log10(Math.abs(value) || step)) - Math.ceil(Math.log10(step / 2)) + 1 : 4
-  const rounded = Number(value.toPrecision(Math.min(Math.max(known, 1), 4)))
+  const whole = Math.floor(Math.log10(Math.abs(value) || step)) + 1
+  // Without ≈, zeros in place of the last whole digits would be taken for the number's own.
+  const known = step > 0 ? Math.min(whole - Math.ceil(Math.log10(step / 2)), 4) : whole > 4 && whole <= 6 ? whole : 4
+  const rounded = Number(value.toPrecision(Math.max(known, 1)))
   const plain = rounded === 0 || (Math.abs(rounded) >= 1e-4 && Math.abs(rounded) < 1e6)
-  return `${step > 0 ? "≈ " : ""}${plain ? rounded : rounded.toExponential()}`.replaceAll("-", "−")
+  return `${step > 0 ? "≈ " : ""}${plain ? rounded : rounded.toExponential().replace("+", "")}`.replaceAll("-", "−")
 }
 
 /** `channels` and `css` of each shade, from the lowest value's to the highest's. */
@@ -54,7 +56,9 @@ export function drawBar(bar, ramp, [low, high]) {
   const fits = ({ticks, step, labels}) =>
     ticks.length > 1 && labels.every(({length}) => 0.5 * length + 0.8 < room * step / (high - low))
   const choices = [6, 4, 3].map(labelled)
-  const {ticks, labels} = choices.find(fits) ?? choices.findLast(({ticks}) => ticks.length > 1) ?? choices[0]
+  const ends = (all) => all.filter((_, k) => k === 0 || k === all.length - 1)
+  const fewest = choices.findLast(({ticks}) => ticks.length > 1) ?? choices[0]
+  const {ticks, labels} = choices.find(fits) ?? {ticks: ends(fewest.ticks), labels: ends(fewest.labels)}
   bar.style.setProperty("--ramp", `linear-gradient(90deg, ${ramp})`)
   bar.ariaLabel = `Colour scale from ${written(low)}, dark, to ${written(high)}, light`
   bar.replaceChildren(...ticks.map((tick, k) => {

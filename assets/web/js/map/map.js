@@ -64,8 +64,9 @@ export function attach({root, send, on}) {
     tip.hidden = pointed < 0
     if (tip.hidden) return
     const text = ({values, step}) => written(values[pointed], step)
-    const lines = [shapes.names[pointed], `${find(".map-key h2").textContent}: ${text(rows.main)}`]
-    tip.textContent = [...lines, ...(rows.pinned ? [`pinned: ${text(rows.pinned)}`] : [])].join("\n")
+    const name = Object.assign(document.createElement("strong"), {textContent: shapes.names[pointed]})
+    const pinned = rows.pinned ? `\npinned: ${text(rows.pinned)}` : ""
+    tip.replaceChildren(name, `\n${find(".map-key h2").textContent}: ${text(rows.main)}${pinned}`)
     if (spoken) find(".map-spoken").textContent = tip.textContent.replaceAll("\n", ". ")
     const {scale, left, top, across} = placement(canvas, shapes, map.view)
     const [x, y] = [left + shapes.xs[pointed] * scale, top + shapes.ys[pointed] * scale]
