@@ -1,8 +1,9 @@
 """Fitting: what a fit costs, and how often its 95% intervals hold the truth.
 
 People average their opinions when they meet, and now and then think afresh. Each data set is a
-survey of a new run of `Agents`. Times are processor times, on one core. To run only a part, name
-it: `speed`, or settings of the coverage such as `panel`.
+survey of a new run of `Agents`. In the setting `by-place` they live in six wards, think afresh and
+move house, and only 30 answers tell how each ward starts. Times are processor times, on one core.
+To run only a part, name it: `speed`, or settings of the coverage such as `panel`.
 """
 
 import sys
@@ -18,6 +19,7 @@ from mpcm_core import (
     Interaction,
     Model,
     Parameter,
+    Places,
     Samples,
     Subsystem,
     Survey,
@@ -40,6 +42,20 @@ TRUTH = Model(
     [Parameter("mu", 0.2, 0, 0.5), Parameter("afresh", 0.2, 0, 1)],
 )
 GUESS = TRUTH.with_parameters(mu=0.3, afresh=0.3)
+WARDS = [f"ward {k}" for k in range(1, 7)]
+TOWN = Model(
+    [Subsystem("people", "beta(u, 1 + 4 * lean, 5 - 4 * lean)")],
+    [
+        Interaction("people", phi="z", rate=0.2),
+        Interaction("people", rate="travel", to="neighbour"),
+    ],
+    [Parameter("travel", 0.2, 0, 2)],
+    places=Places(
+        WARDS,
+        list(zip(WARDS, [*WARDS[1:], WARDS[0]], strict=True)),
+        {"lean": [0.2, 0.7, 0.4, 0.8, 0.3, 0.6]},
+    ),
+)
 TIMES = np.array([0.0, 1.0, 2.0, 3.0])
 POPULATION, ANSWERS, DATA_SETS = 100_000, 1_000, 200
 Random = np.random.Generator
@@ -89,27 +105,45 @@ def from_samples(states: np.ndarray, random: Random) -> tuple[Model, list[Survey
     return replace(GUESS, subsystems=(people,)), independent(states, random)
 
 
-SETTINGS: dict[str, Callable[[np.ndarray, Random], tuple[Model, list[Survey]]]] = {
-    "independent": lambda *drawn: (GUESS, independent(*drawn)),
-    "weighted": lambda *drawn: (GUESS, weighted(*drawn)),
-    "panel": lambda *drawn: (GUESS, panel(*drawn)),
-    "first-wave": lambda *drawn: (GUESS, first_wave(*drawn)),
-    "panel-first-wave": lambda *drawn: (GUESS, panel(*drawn, initial=True)),
-    "samples": from_samples,
+def by_place(random: Random) -> tuple[Model, list[Survey]]:
+    """Answers in five intervals: 30 in each ward at the start, and 100 in each of two waves."""
+    run = solve(TOWN, Agents(POPULATION, seed=int(random.integers(2**32))), TIMES[:3])
+    rows = [
+        (state, at, ward)
+        for ward in WARDS
+        for at, count in enumerate((30, 100, 100))
+        for state in run.at(ward).quantiles("people", np.sort(random.random(count)))[at]
+    ]
+    states, times, places = zip(*rows, strict=True)
+    survey = Survey("people", states, times, edges=np.linspace(0, 1, 6), place=places, initial=True)
+    return TOWN.with_parameters(travel=0.3), [survey]
+
+
+SETTINGS: dict[str, Callable[[Random], tuple[Model, list[Survey]]]] = {
+    "independent": lambda random: (GUESS, independent(population(random), random)),
+    "weighted": lambda random: (GUESS, weighted(population(random), random)),
+    "panel": lambda random: (GUESS, panel(population(random), random)),
+    "first-wave": lambda random: (GUESS, first_wave(population(random), random)),
+    "panel-first-wave": lambda random: (GUESS, panel(population(random), random, initial=True)),
+    "samples": lambda random: from_samples(population(random), random),
+    "by-place": by_place,
 }
 
 
 def coverage(setting: str) -> None:
     """One start is enough here, since this likelihood has one maximum."""
-    held, doubted = dict.fromkeys(TRUTH.values, 0), 0
+    truth = (TOWN if setting == "by-place" else TRUTH).values
+    held, totals, doubted = dict.fromkeys(truth, 0), dict.fromkeys(truth, 0.0), 0
     for seed in range(DATA_SETS):
         random = np.random.default_rng([list(SETTINGS).index(setting), seed])
-        result = fit(*SETTINGS[setting](population(random), random), starts=1, workers=1, seed=seed)
+        result = fit(*SETTINGS[setting](random), starts=1, workers=1, seed=seed)
         for name, (low, high) in result.intervals.items():
-            held[name] += low <= TRUTH.values[name] <= high
+            held[name] += low <= truth[name] <= high
+            totals[name] += result.values[name]
         doubted += any("fits badly" in text for text in result.warnings)
     for name, count in held.items():
-        what, detail = f"Coverage of {name}, {setting}", f"{doubted} called a bad fit"
+        what, mean = f"Coverage of {name}, {setting}", totals[name] / DATA_SETS
+        detail = f"estimates average {mean:.3f} for {truth[name]:g}; {doubted} called a bad fit"
         report(what, 100 * count / DATA_SETS, at_least=90, at_most=99, unit="%", detail=detail)
 
 

@@ -228,7 +228,7 @@ def _course(course: Course, known: float) -> Plot:
     low, high = _span(course.observed[1], band.values)
     # A band that the data hardly limit would flatten all else.
     reach = np.clip([band.low, band.high], low - (high - low) * (low != 0), 2 * high - low)
-    value, least, most = (f"{own[-1]:.3g}" for own in band)
+    value, least, most = band.rounded()
     note = f"{value} at {course.calendar.text(end)} ({least} to {most})"
     up = _span(course.observed[1], band.values, reach)
     plot = _over_time(

@@ -16,6 +16,8 @@ _TIED = 100.0
 # Maxima that differ by less log-likelihood are equally good.
 SAME_HEIGHT = 0.5
 _IMPOSSIBLE = 100 * FLOOR
+# Beyond this share of noise, simulated intervals held the truth under 90% of the time.
+_MUCH_NOISE = 0.25
 
 
 def _joined(names: Sequence[str]) -> str:
@@ -56,14 +58,15 @@ def about_parameters(
         if all(stopped) or endless.any():
             if index not in tied:
                 yield (
-                    f"The data do not determine {name}: values from {low.end:.4g} to "
+                    f"The data do not determine {name}: values as far apart as {low.end:.4g} and "
                     f"{high.end:.4g} fit about equally well, and the search went no further. "
                     "Fix it, or add data that depend on it."
                 )
             if all(stopped):
                 continue
         for end, key, word in ((low, "min", "lower"), (high, "max", "upper")):
-            if end.set_by == "bound" and abs(value - end.end) <= 1e-3 * steps[index]:
+            at_bound = end.set_by == "bound" and abs(value - end.end) <= 1e-3 * steps[index]
+            if at_bound and getattr(problem.free[index], key) is not None:
                 yield (
                     f"{name} is at its {word} bound, {end.end:g}, so the best value may lie "
                     f"beyond. Change its {key} if that makes sense. Otherwise the model may not "
@@ -118,6 +121,17 @@ def about_small_samples(problem: Problem, bias: Array, covariance: Array) -> lis
         "allowance. Join some places, or give the initial densities as a formula."
         for name, own, variance in zip(problem.names, bias, np.diag(covariance), strict=True)
         if own**2 > variance
+    ]
+
+
+def about_noise(problem: Problem, shares: Array) -> list[str]:
+    """`shares` of the information on each parameter are only the noise of the places' samples."""
+    return [
+        f"The places start from small samples, and about {share:.0%} of what the data seem to say "
+        f"of {name} is their noise. The fit allows for that, but only roughly when it is so much, "
+        "so the interval may miss. Join some places, or give the initial densities as a formula."
+        for name, share in zip(problem.names, shares, strict=True)
+        if share > _MUCH_NOISE
     ]
 
 

@@ -58,6 +58,8 @@ def scale_cells(samples: Sequence[Sample], domain: Domain) -> Cells | None:
     tabulated = step and all(sample.weights is not None for sample in samples)
     if not (atoms.on_a_scale or rounded or (tabulated and 2 < len(atoms.states) <= _FINE)):
         return None
+    if domain.periodic and low == domain.low:
+        high = domain.high  # which is the same state
     edges = low + step * (np.arange(round((high - low) / step) + 2) - 0.5)
     # The last answer takes in all states beyond it, unless the domain has room for further ones.
     room = [1.01 * step < gap < np.inf for gap in (low - domain.low, domain.high - high)]

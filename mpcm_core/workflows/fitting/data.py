@@ -102,6 +102,7 @@ class Survey:
             raise ModelError(f"{what}: a table of counts needs them as weights, and has no ids.")
         self.smoothing = fields.number(smoothing, f"{what}: smoothing", (), 0.01, 100)
         self._kept = kept
+        self.open_ends: list[float] = []  # at which the reader of a file closed open brackets
 
     @property
     def note(self) -> str:
@@ -207,6 +208,7 @@ def open_observation(
         keys = given("edges", "initial", "counts", "smoothing")
         keys["place"] = place
         data = Survey(entry["subsystem"], sample.values, time, sample.weights, ids=ids, **keys)
+        data.open_ends = [entry[key] for key in ("bottom", "top") if key in entry]
     data._take(sample)
     return data
 

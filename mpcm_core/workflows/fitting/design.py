@@ -21,6 +21,7 @@ Z = 1.959963984540054  # 95% of a normal distribution lies within this many stan
 # Where the data say nothing, a parameter's standard error is this many of its slider's lengths.
 _VAGUE = 100.0
 _LEAST_RATIO = 0.01
+_MOST_NOISE = 0.9  # of the information
 
 
 class Scatter(NamedTuple):
@@ -28,12 +29,16 @@ class Scatter(NamedTuple):
 
     `bias` is what smoothing the initial samples did to the estimates. With `covariance`, whatever
     is linear in the estimates lies within Z standard deviations in 95% of samples.
+
+    Where the likelihood allows for the noise in the places' samples, `noise` is that noise's share
+    of the information on each parameter, and `bias` includes what the allowance may have left.
     """
 
     inverse: Array
     covariance: Array
     levels: Array
     bias: Array
+    noise: Array
 
 
 def inverse_information(problem: Problem, jacobian: Array) -> Array:
@@ -103,6 +108,17 @@ def _add_origin(variance: _Variance, origin: Origin, responses: Array) -> Array:
     return np.asarray(origin.blur[:-1] @ gains)
 
 
+def _without_noise(inverse: Array, false: Array) -> Array:
+    """(H - false)⁻¹ from H⁻¹. Some of H is kept in every direction."""
+    if not false.any():
+        return inverse
+    errors = np.sqrt(np.diag(inverse))
+    sizes, axes = np.linalg.eigh(inverse / np.outer(errors, errors))
+    root = errors[:, None] * axes * np.sqrt(np.maximum(sizes, 0.0))
+    shares, axes = np.linalg.eigh(root.T @ false @ root)
+    return np.asarray((root @ axes / (1 - np.minimum(shares, _MOST_NOISE))) @ (root @ axes).T)
+
+
 def scatter(
     problem: Problem,
     evidence: Evidence,
@@ -110,8 +126,12 @@ def scatter(
     slopes: Array,
     tilted: Sequence[Array],
     dispersions: Mapping[Term, float],
+    false: Array,
 ) -> Scatter:
-    """`tilted` has, for each origin, how the predictions change under each of its tilts."""
+    """`tilted` has, for each origin, how the predictions change under each of its tilts.
+
+    `false` is the part of the information that is only noise.
+    """
     count, scales = len(problem.free), problem.linearised(best)[0]
     jacobian = scales[:, None] * slopes
     variance, bias, further = _Variance(count), np.zeros(count), np.zeros((count, count))
@@ -125,8 +145,13 @@ def scatter(
             further += scaled.T @ scaled * (for_distance - for_ratio)
     for origin, changes in zip(evidence.origins if count else (), tilted, strict=True):
         bias += _add_origin(variance, origin, -(changes * scales) @ jacobian)
-    inverse = inverse_information(problem, jacobian)
+    plain = inverse_information(problem, jacobian)
+    inverse = _without_noise(plain, false)
     covariance = inverse @ (variance.total() + np.diag((_VAGUE * problem.lengths) ** -2)) @ inverse
     ratios = np.maximum(np.diag(covariance) / np.diag(inverse), _LEAST_RATIO)
     covariance += inverse @ further @ inverse
-    return Scatter(inverse, covariance, Z * np.sqrt(ratios), inverse @ bias)
+    # The allowance is of first order in the noise. The next order is about its effect, the shift
+    # of inverse @ slope, times the noise's share.
+    left = (plain - inverse) @ slopes[-1] if best.allowance else 0.0
+    noise = 1 - np.diag(plain) / np.diag(inverse)
+    return Scatter(inverse, covariance, Z * np.sqrt(ratios), inverse @ bias + left, noise)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import Stop
 from ...methods import Method
-from ...model import Domain, Model, Parameter
+from ...model import Domain, Model, Parameter, Subsystem
 from ...model.samples import sample_histogram
 from ...numerics import Array
 from .clock import Calendar
@@ -19,6 +19,7 @@ from .forecast import shares_between
 from .goodness import Check, check_terms, inflations
 from .problem import Problem
 from .terms import Series, Term, Wave
+from .variations import redrawn_starts
 from .whereabouts import seen_in
 
 _POINTS = 120  # of a curve
@@ -122,6 +123,7 @@ class Digest:
     warnings: tuple[str, ...]
     mark: str
     _inflations: Mapping[Wave, float]
+    _redrawn: tuple[tuple[Subsystem, ...], ...] = ()
 
     @staticmethod
     def of(evidence: Evidence) -> "Digest":
@@ -129,7 +131,8 @@ class Digest:
         waves = [_bars(own, model.domains[model.index(own.subsystem)]) for own in evidence.waves]
         series = [Points(term.name, own, term) for term, own in evidence.calendars.items()]
         said = tuple(evidence.notes), tuple(evidence.warnings)
-        return Digest(model, (*series, *waves), *said, _mark(evidence), inflations(evidence))
+        judging = inflations(evidence), redrawn_starts(evidence)
+        return Digest(model, (*series, *waves), *said, _mark(evidence), *judging)
 
     @property
     def _terms(self) -> tuple[Term, ...]:
@@ -156,12 +159,13 @@ class Digest:
     def overlay(
         self, parameters: tuple[Parameter, ...], method: Method, stop: Stop | None = None
     ) -> Overlay:
-        """The model with these parameters over each of the data. It takes one solve."""
-        problem = Problem(replace(self.model, parameters=parameters), method, (), self._terms)
+        """The model with these parameters over each of the data."""
+        model = replace(self.model, parameters=parameters)
+        problem = Problem(model, method, (), self._terms, self._redrawn)
         series = [each.term for each in self.data if isinstance(each, Points)]
         between = np.linspace(0, max(own.times[-1] for own in series), _POINTS) if series else ()
-        solution = problem.solve(np.zeros(0), stop, between)
-        trial = problem.judge(np.zeros(0), solution)
+        solution, *others = problem.solutions(np.zeros(0), stop, between)
+        trial = problem.judge(np.zeros(0), solution, *others)
         checks, traces = check_terms(problem, trial, self._inflations), []
         spans = {name: self.span(name) for name in self.model.names if self.waves(name)}
         for each in self.data:

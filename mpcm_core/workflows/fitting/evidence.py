@@ -19,10 +19,12 @@ from .waves import (
     Part,
     has_brackets,
     intervals_of,
+    opened,
     parts_of,
     states_of,
     weights_of,
     with_counts_agreed,
+    with_seam_shared,
 )
 from .whereabouts import in_words
 
@@ -269,11 +271,12 @@ def _add_subsystem(evidence: Evidence, index: int, parts: Sequence[Part]) -> Non
             f"The answers of {quote(subsystem.name)} are on a scale: each stands for the states "
             "that are nearest to it."
         )
+    parts = [with_seam_shared(part, domain, scale) for part in parts]
     parts = with_counts_agreed(parts, domain, scale)
     first = _add_origins(evidence, index, parts, scale)
     order = {place: at for at, place in enumerate(dict.fromkeys(part.place for part in parts))}
     for part in sorted(parts, key=lambda part: (order[part.place], part.time)):
-        intervals = intervals_of(part, domain, scale)
+        intervals = opened(part, intervals_of(part, domain, scale))
         term = (
             None if part is first.get(part.place) else _add_wave(evidence, part, intervals, domain)
         )
@@ -313,6 +316,8 @@ def gather(
         if isinstance(each, Survey):
             index = model.index(each.subsystem)
             parts[index] += parts_of(each, calendar, next(people), model)
+            if each.open_ends and has_brackets(each.sample):
+                evidence.notes.append("In the likelihood, an open bracket has no end.")
             if each.sample.codes:
                 evidence.warnings.append(f"{each.name}: {about_codes(each.sample.codes)}")
         else:

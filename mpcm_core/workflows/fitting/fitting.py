@@ -20,10 +20,12 @@ from .accuracy import Settled, first_method, settle
 from .crew import Crew
 from .design import Scatter, scatter
 from .evidence import Data, Evidence, gather
+from .forecast import Probes
 from .leader import Improved, Leader
 from .problem import Problem, Trial, Trials, free_parameters
 from .profiles import Reach, reach
 from .result import FitResult
+from .scales import rescaled
 from .search import PRECISE, ROUGH, Summit, climb, climb_from, leaders, starting_points
 from .terms import Series, Wave
 
@@ -33,6 +35,7 @@ _MAX_SEED = 2**53
 _BETTER, _MOST_RESTARTS = 0.05, 3
 # A start that ends this far below the best on the blurred waves is not followed further.
 _HOPELESS = 100.0
+_MOST_RESCALINGS = 10
 
 
 def default_starts(free: int) -> int:
@@ -84,6 +87,20 @@ def _summits(crew: Crew, problem: Problem, starts: int, seed: int) -> list[Summi
     )
 
 
+def _to_scale(crew: Crew, problem: Problem, summits: list[Summit]) -> tuple[Problem, list[Summit]]:
+    """While the best summit shows that the scales are wrong, all climb on with better ones."""
+    for _ in range(0 if problem.is_noisy else _MOST_RESCALINGS):
+        best = max(summits, key=lambda each: each.height)
+        free, longest = crew.run([(rescaled, problem, [best.trial])], until=0.6)[0]
+        if (free, longest) == (problem.free, problem.longest_steps):
+            break
+        problem = replace(problem, free=free, longest_steps=longest)
+        distinct = {id(each): (climb, problem, [each.trial]) for each in summits}
+        found = dict(zip(distinct, crew.run(list(distinct.values()), until=0.6), strict=True))
+        summits = [found[id(each)] for each in summits]
+    return problem, summits
+
+
 def _reaches(
     crew: Crew, problem: Problem, best: Trial, summits: Sequence[Summit], spread: Scatter
 ) -> tuple[list[tuple[Reach, Reach]], Trial | None]:
@@ -131,7 +148,7 @@ def _profile(best: Trial, index: int, ends: Sequence[Reach]) -> tuple[Array, Arr
 
 
 def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: int) -> FitResult:
-    summits = _summits(crew, problem, starts, seed)
+    problem, summits = _to_scale(crew, problem, _summits(crew, problem, starts, seed))
     summit, count = max(summits, key=lambda each: each.height), len(problem.free)
     inflated = goodness.inflations(evidence)
     for attempt in range(_MOST_RESTARTS + 1):
@@ -148,7 +165,8 @@ def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: in
         checks = goodness.check_terms(problem, best, inflated)
         dispersions = goodness.dispersions(checks, count)
         tilted = variations.tilted(crew, problem, evidence, best)
-        spread = scatter(problem, evidence, best, settled.slopes, tilted, dispersions)
+        false = variations.false_information(crew, problem, best, settled.slopes)
+        spread = scatter(problem, evidence, best, settled.slopes, tilted, dispersions, false)
         reaches, ahead = _reaches(crew, problem, best, summits, spread)
         found = [best, *(end.best for ends in reaches for end in ends)]
         better = max(found, key=lambda each: each.log_likelihood)
@@ -166,6 +184,7 @@ def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: in
         *cautions.about_parameters(problem, best, jacobian, spread.inverse, reaches),
         *cautions.about_starts(problem, settled.summit, summits, nearby),
         *cautions.about_small_samples(problem, drift, spread.covariance),
+        *cautions.about_noise(problem, spread.noise),
         *cautions.about_impossible(problem, best),
         *cautions.about_misfit(goodness.failed(checks), dispersions, baselines),
         *([] if settled.is_accurate else [settled.caution]),
@@ -192,6 +211,7 @@ def _fit(crew: Crew, problem: Problem, evidence: Evidence, starts: int, seed: in
         seed=seed,
         solves=crew.tally.solves,
         failures=crew.tally.failures,
+        _probes=Probes(problem.steps(best.values), [end.values for own in reaches for end in own]),
     )
 
 
@@ -244,7 +264,8 @@ def fit(
     method = first_method(model, method, seed)
     check_takes(method, model)
     evidence = gather(model, data)
-    problem = Problem(evidence.model, method, parts, tuple(evidence.terms))
+    redrawn = variations.redrawn_starts(evidence)
+    problem = Problem(evidence.model, method, parts, tuple(evidence.terms), redrawn)
     _check_enough(problem)
     leader = None if improved is None else Leader(problem, improved)
     with closing(Crew(executor, workers, stop, progress, leader)) as crew:

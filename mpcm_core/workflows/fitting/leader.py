@@ -13,13 +13,13 @@ class Leader:
     def __init__(self, problem: Problem, improved: Improved) -> None:
         self._problem, self._improved, self._height = problem, improved, -math.inf
 
-    def see(self, problem: Problem, trial: Trial, solution: Solution) -> None:
+    def see(self, problem: Problem, trial: Trial, solutions: list[Solution]) -> None:
         """Take a trial of any stage. One on blurred waves is judged again on the real ones."""
         whole = self._problem
         # Other stages leave data out, or vary the initial density.
         if problem.model is whole.model and len(problem.terms) == len(whole.terms):
             self.offer(
-                trial if problem.terms == whole.terms else whole.judge(trial.values, solution)
+                trial if problem.terms == whole.terms else whole.judge(trial.values, *solutions)
             )
 
     def offer(self, trial: Trial) -> None:

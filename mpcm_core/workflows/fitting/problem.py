@@ -1,6 +1,6 @@
 """The likelihood as a function of the free parameters. It is small, and travels to workers."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import ModelError, SolveError, Stop, quote, suggest
+from ...errors import ModelError, SolveError, Stop, check_stop, quote, suggest
 from ...formula import spell_out
-from ...methods import Method, snapshots, solve
-from ...model import Model, Parameter
+from ...methods import Method, prepare, solve
+from ...model import Model, Parameter, Subsystem
 from ...numerics import Array
 from ...results import Solution
-from .terms import Term
+from .terms import Term, Wave
 
-# Without a min or a max, the search goes this many of the slider's lengths beyond it.
-_REACH = 100.0
 # The step of a finite difference, as a share of the parameter's size. It is far above what a change
 # of mesh does, so the optimum does not jitter. A simulation's noise needs a wider one.
 _STEP, _NOISY_STEP = 2e-3, 0.1
+# With this scale and the residual -1 / scale, a row adds its slope and next to no information.
+_SLIGHT = 1e-3
 
 
 def free_parameters(model: Model, names: Iterable[str] | str | None) -> tuple[Parameter, ...]:
@@ -39,21 +39,40 @@ def free_parameters(model: Model, names: Iterable[str] | str | None) -> tuple[Pa
 
 
 class Trial(NamedTuple):
-    """The parameters' values, and each term's predictions there."""
+    """The parameters' values, and each term's predictions there.
+
+    If the problem has `redrawn` starts, the log-likelihood includes one `allowance` for them.
+    """
 
     values: Array
     predicted: tuple[Array, ...]
     log_likelihood: float
+    allowance: tuple[float, ...] = ()
+
+    @property
+    def rows(self) -> Array:
+        """The predictions and the allowance, end to end."""
+        return np.concatenate([*self.predicted, self.allowance])
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A model, the parameters that are free in it, and the terms that judge them."""
+    """A model, the parameters that are free in it, and the terms that judge them.
+
+    `redrawn` are the subsystems as other samples would start them. With those, each trial adds back
+    the log-likelihood that the samples' noise takes from it.
+
+    `longest_steps` are for parameters in which the predictions bend within the usual step. `reach`
+    is how many of its slider's lengths a parameter may go beyond an end that is no min or max.
+    """
 
     model: Model
     method: Method
     free: tuple[Parameter, ...]
     terms: tuple[Term, ...]
+    redrawn: tuple[tuple[Subsystem, ...], ...] = ()
+    longest_steps: Mapping[str, float] = field(default_factory=dict)
+    reach: float = 100.0
 
     @property
     def names(self) -> list[str]:
@@ -84,12 +103,14 @@ class Problem:
 
     @cached_property
     def bounds(self) -> Array:
-        return np.asarray(self.ranges + self.unbounded * np.outer([-_REACH, _REACH], self.lengths))
+        beyond = np.outer([-self.reach, self.reach], self.lengths)
+        return np.asarray(self.ranges + self.unbounded * beyond)
 
     @cached_property
     def ceiling(self) -> float:
-        """The log-likelihood of a model that matches the data exactly."""
-        return sum(term.log_likelihood(term.perfect) for term in self.terms)
+        """The log-likelihood of an exact match with the data, and room for an allowance."""
+        room = sum(term.size for term in self.terms if self.redrawn and isinstance(term, Wave))
+        return sum(term.log_likelihood(term.perfect) for term in self.terms) + room
 
     @property
     def is_noisy(self) -> bool:
@@ -99,7 +120,8 @@ class Problem:
         usual = np.array([abs(part.value) for part in self.free])
         sizes = np.maximum(np.abs(values), 0.1 * np.where(usual > 0, usual, self.lengths))
         sizes = np.minimum(sizes, self.bounds[1] - self.bounds[0])
-        return np.asarray(sizes * (_NOISY_STEP if self.is_noisy else _STEP))
+        longest = [self.longest_steps.get(name, np.inf) for name in self.names]
+        return np.minimum(sizes * (_NOISY_STEP if self.is_noisy else _STEP), longest)
 
     def at(self, values: Array) -> Model:
         return self.model.with_parameters(**dict(zip(self.names, values.tolist(), strict=True)))
@@ -109,22 +131,44 @@ class Problem:
         model, times = self.at(values), np.union1d(self.times, also)
         if self.is_noisy:
             return solve(model, self.method, times, stop=stop)
-        return Solution(model, self.method, list(snapshots(model, self.method, times, stop)))
+        # Not by `snapshots`, which would warn of head counts at trial points far from the result.
+        check_stop(stop)
+        method, times = prepare(model, self.method, times)
+        return Solution(model, method, list(method.snapshots(model, times, stop)))
 
-    def judge(self, values: Array, solution: Solution) -> Trial:
+    @cached_property
+    def variants(self) -> list["Problem"]:
+        """The plain problem from each of the redrawn starts."""
+        models = (replace(self.model, subsystems=parts) for parts in self.redrawn)
+        return [replace(self, model=model, redrawn=()) for model in models]
+
+    def solutions(self, values: Array, stop: Stop | None, also: ArrayLike = ()) -> list[Solution]:
+        """The model's own, and then those of the variants."""
+        return [self.solve(values, stop, also), *(own.solve(values, stop) for own in self.variants)]
+
+    def judge(self, values: Array, solution: Solution, *others: Solution) -> Trial:
         predicted = tuple(term.predict(solution) for term in self.terms)
-        pairs = zip(self.terms, predicted, strict=True)
-        return Trial(values, predicted, sum(term.log_likelihood(own) for term, own in pairs))
+        pairs = list(zip(self.terms, predicted, strict=True))
+        height = sum(term.log_likelihood(own) for term, own in pairs)
+        if not others:
+            return Trial(values, predicted, height)
+        allowance = sum(
+            term.allowance(own, np.array([term.predict(other) for other in others]))
+            for term, own in pairs
+            if isinstance(term, Wave)
+        )
+        return Trial(values, predicted, height + allowance, (allowance,))
 
     def linearised(self, trial: Trial) -> tuple[Array, Array]:
-        """The scales and the residuals of all terms, end to end."""
+        """The scales and the residuals of a trial's `rows`."""
         pairs = zip(self.terms, trial.predicted, strict=True)
         scales, residuals = zip(*(term.linearised(own) for term, own in pairs), strict=True)
-        return np.concatenate(scales), np.concatenate(residuals)
+        slight = np.full(len(trial.allowance), _SLIGHT)
+        return np.concatenate([*scales, slight]), np.concatenate([*residuals, -1 / slight])
 
     def by_term(self, trial: Trial, rows: Array) -> list[Array]:
-        """Cut an array that has the terms end to end."""
-        return np.split(rows, np.cumsum([len(own) for own in trial.predicted])[:-1])
+        """Cut an array that is laid out as a trial's `rows`."""
+        return np.split(rows, np.cumsum([len(own) for own in trial.predicted]))[:-1]
 
 
 @dataclass
@@ -142,32 +186,32 @@ class Tally:
 
 
 def change(trial: Trial, other: Trial) -> Array:
-    """How the predictions differ in the other trial, end to end."""
-    return np.concatenate(other.predicted) - np.concatenate(trial.predicted)
+    """How the `rows` differ in the other trial."""
+    return other.rows - trial.rows
 
 
 @dataclass
 class Trials:
     """Tries points of a problem. One at which the model is invalid or its run stops gives None.
 
-    `seen` is shown every other, with its solution.
+    `seen` is shown every other, with its solutions.
     """
 
     problem: Problem
     stop: Stop | None = None
     tally: Tally = field(default_factory=Tally)
-    seen: Callable[[Problem, Trial, Solution], None] | None = None
+    seen: Callable[[Problem, Trial, list[Solution]], None] | None = None
 
     def __call__(self, values: Array) -> Trial | None:
         self.tally.solves += 1
         try:
-            solution = self.problem.solve(values, self.stop)
-            trial = self.problem.judge(values, solution)
+            solutions = self.problem.solutions(values, self.stop)
+            trial = self.problem.judge(values, *solutions)
         except (ModelError, SolveError) as error:
             self.tally.add(Tally(0, 1, str(error)))
             return None
         if self.seen is not None:
-            self.seen(self.problem, trial, solution)
+            self.seen(self.problem, trial, solutions)
         return trial
 
     def of(self, **changes: object) -> "Trials":
@@ -177,7 +221,7 @@ class Trials:
     def slopes(self, trial: Trial, indices: Sequence[int], central: bool = False) -> Array:
         """dm/dθ for those parameters, as (predictions, parameters). 0 if no step is possible."""
         low, high = self.problem.bounds
-        found = np.zeros((sum(map(len, trial.predicted)), len(indices)))
+        found = np.zeros((len(trial.rows), len(indices)))
         for column, index in enumerate(indices):
             step, sides = self.problem.steps(trial.values)[index], list[Array]()
             for move in (step, -step):

@@ -17,12 +17,16 @@ _ROUGH = 0.01
 
 
 class Reach(NamedTuple):
-    """One end of an interval, what set it, and the profile's (value, log-likelihood) on the way."""
+    """One end of an interval, what set it, and the profile's (value, log-likelihood) on the way.
+
+    `values` are those of all parameters at the end, or as near to it as the profile came.
+    """
 
     end: float
     set_by: Literal["data", "bound", "validity"]
     points: list[tuple[float, float]]
     best: Trial
+    values: Array
 
 
 class _Point(NamedTuple):
@@ -40,6 +44,21 @@ def _next_distance(before: _Point, inner: _Point, outer: _Point | None, level: f
     # Far beyond the level the root is seldom straight, and a secant would creep.
     least = 0.25 if outer.root > 2 * level else 0.0
     return inner.distance + max(share, least) * (outer.distance - inner.distance)
+
+
+def _is_held_back(trials: Trials, point: _Point, others: list[int], top: float) -> bool:
+    """Whether the profile only falls there because the search lets another parameter go no further.
+
+    One that tends to infinity is at that limit too, but gains next to nothing beyond it.
+    """
+    problem = trials.problem
+    at_limit = problem.unbounded & (np.abs(point.values - problem.bounds) < problem.lengths)
+    if not at_limit[:, others].any():
+        return False
+    further = trials.of(reach=2 * problem.reach)
+    start = further(point.values)
+    height = climb(further, start, others, _ROUGH).height if start else -math.inf
+    return 2 * (top - height) < (0.9 * point.root) ** 2
 
 
 def reach(
@@ -62,7 +81,7 @@ def reach(
     distance = min(level * math.sqrt(axis[index]), problem.lengths[index] / 4)
     for _ in range(_MOST_POINTS):
         if inner.distance >= room:
-            return Reach(bound, "bound", points, best)
+            return Reach(bound, "bound", points, best, inner.values)
         distance = min(distance, room)
         guess = np.clip(inner.values + (distance - inner.distance) * direction, *problem.bounds)
         plain = inner.values.copy()
@@ -87,7 +106,11 @@ def reach(
         if abs(point.root - level) < _NEAR * level or closed or distance <= inner.distance:
             break
     if outer is not None and outer.root == math.inf and inner.root < (1 - _NEAR) * level:
-        return Reach(float(inner.values[index]), "validity", points, best)
+        return Reach(float(inner.values[index]), "validity", points, best, inner.values)
     if distance >= room or (outer is None and inner.root < (1 - _NEAR) * level):
-        return Reach(bound, "bound", points, best)
-    return Reach(start + side * distance, "data", points, best)
+        return Reach(bound, "bound", points, best, inner.values)
+    if _is_held_back(trials, outer or inner, others, top):
+        level_part = [own for own in points if own[1] > top - _ROUGH]
+        return Reach(bound, "bound", level_part, best, inner.values)
+    values = np.clip(inner.values + (distance - inner.distance) * direction, *problem.bounds)
+    return Reach(start + side * distance, "data", points, best, values)

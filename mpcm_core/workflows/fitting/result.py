@@ -1,6 +1,5 @@
 """What a fit gives."""
 
-import math
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -9,7 +8,8 @@ from ...errors import Stop
 from ...methods import Method
 from ...model import Model
 from ...numerics import Array
-from .forecast import Forecast
+from .digits import with_interval
+from .forecast import Forecast, Probes
 from .goodness import Baseline, Check
 
 
@@ -35,18 +35,16 @@ class FitResult:
     seed: int
     solves: int
     failures: int
+    _probes: Probes | None = None
 
     def forecast(self, times: ArrayLike, *, stop: Stop | None = None) -> Forecast:
         """The fitted model at increasing `times`, with 95% bands from the estimates' errors."""
-        return Forecast(self.model, self.method, list(self.values), self.covariance, times, stop)
+        free = list(self.values)
+        return Forecast(self.model, self.method, free, self.covariance, times, stop, self._probes)
 
     def rounded(self, name: str) -> tuple[str, str, str]:
         """An estimate and the ends of its interval, with the digits that the interval warrants."""
-        value, ends = self.values[name], self.intervals[name]
-        gaps = [abs(end - value) for end in ends if 0 < abs(end - value) < math.inf]
-        digits = 1 - math.floor(math.log10(max(gaps, default=abs(value) or 1.0)))
-        value_text, low, high = (f"{at:z.{max(digits, 0)}f}" for at in (value, *ends))
-        return value_text, low, high
+        return with_interval(self.values[name], *self.intervals[name])
 
     def summary(self) -> list[str]:
         """The estimates and how well the model fits, a line for each."""

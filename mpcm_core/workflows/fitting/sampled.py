@@ -108,10 +108,21 @@ class Hats:
         return ours - theirs
 
     def redrawn(
-        self, size: float, domain: Domain, cells: Cells | None, random: np.random.Generator
+        self,
+        size: float,
+        domain: Domain,
+        cells: Cells | None,
+        corrected: bool,
+        random: np.random.Generator,
     ) -> Table:
-        """The density of a new sample from this one, whose answers may only tell their `cells`."""
-        sample = Sample(self.quantiles(random.random(max(min(round(size), _MOST_REDRAWN), 2))))
+        """The density of a new sample from this one, whose answers may only tell their `cells`.
+
+        It is `corrected` for smoothing as a first wave's is, or else only smoothed. A sample varies
+        less than its population, by (size - 1) / size, and one answer fewer makes up for that.
+        """
+        sample = Sample(self.quantiles(random.random(max(min(round(size - 1), _MOST_REDRAWN), 2))))
+        if not corrected:
+            return _smoothed(sample.values, domain, cells)
         return from_cells(sample, cells, domain)[0] if cells else from_answers(sample, domain, 1.0)
 
     def blur(self, size: float, domain: Domain, scale: Cells | None) -> Array:
@@ -121,9 +132,13 @@ class Hats:
         """
         count = max(min(round(size), _MOST_REDRAWN), 2)
         states = self.quantiles((np.arange(count) + 0.5) / count)
-        if scale is not None and len(edges := scale.edges) > 1:
-            states = np.clip(edges[0] + (scale.of(states) - 0.5) * (edges[1] - edges[0]), *domain)
-        return -self.excess(fit_sample(Sample(states), domain).table)
+        return -self.excess(_smoothed(states, domain, scale))
+
+
+def _smoothed(states: Array, domain: Domain, scale: Cells | None) -> Table:
+    if scale is not None and len(edges := scale.edges) > 1:
+        states = np.clip(edges[0] + (scale.of(states) - 0.5) * (edges[1] - edges[0]), *domain)
+    return fit_sample(Sample(states), domain).table
 
 
 def _with_mass(table: Table, mass: float) -> Table:

@@ -17,6 +17,8 @@ ROUGH = 0.05
 _NEAR = 0.05  # of a slider's length
 _MOST_STEPS = 40
 _CANDIDATES = 8
+# A search resolves a billionth of its unit of length, so that is at most this many steps.
+_LONGEST = 1e6
 
 
 class Summit(NamedTuple):
@@ -53,12 +55,17 @@ def _best_step(jacobian: Array, residuals: Array, room: Array) -> tuple[Array, f
     return step, float(target @ moved - moved @ moved / 2)
 
 
+def _units(problem: Problem, values: Array) -> Array:
+    """The sliders' lengths, unless they dwarf the values."""
+    return np.minimum(problem.lengths, _LONGEST * problem.steps(values))
+
+
 class _Search:
-    """In coordinates that are 1 at the start, and in which each slider has the length 1."""
+    """In coordinates that are 1 at the start, and that count `_units`."""
 
     def __init__(self, trials: Trials, start: Trial, indices: list[int], enough: float) -> None:
         self.trials, self.start, self.indices, self.enough = trials, start, indices, enough
-        self.lengths = trials.problem.lengths[indices]
+        self.lengths = _units(trials.problem, start.values)[indices]
         self.ends = trials.problem.bounds[:, indices]
         self.bounds = 1 + (self.ends - start.values[indices]) / self.lengths
         self.last: Trial | None = start
@@ -72,10 +79,10 @@ class _Search:
         return values
 
     def residuals(self, point: Array) -> Array:
-        at_start = np.abs(point - 1).max() < 1e-8  # SciPy moves a start off its bounds.
+        at_start = np.abs(point - 1).max() < 1e-9  # SciPy moves a start off its bounds.
         self.last = self.start if at_start else self.trials(self.values(point))
         if self.last is None:
-            return np.full(sum(map(len, self.start.predicted)) + 1, np.inf)
+            return np.full(len(self.start.rows) + 1, np.inf)
         problem = self.trials.problem
         deviance = 2 * (problem.ceiling - self.last.log_likelihood)
         return np.append(problem.linearised(self.last)[1], np.sqrt(max(deviance + 1, 0.0)))
@@ -102,7 +109,7 @@ def climb(
     if not moving:
         return Summit(start, 0.0)
     search = _Search(trials, start, moving, enough)
-    smallest = (trials.problem.steps(start.values) / trials.problem.lengths)[moving].min()
+    smallest = (trials.problem.steps(start.values)[moving] / search.lengths).min()
     with suppress(_Arrived), np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         least_squares(
             search.residuals,
@@ -115,8 +122,10 @@ def climb(
             xtol=max(1e-3 * smallest, 1e-14),
             max_nfev=_MOST_STEPS + 5 * len(moving),
         )
-    # The last step is taken here, also because SciPy's own never reach a bound.
     summit, target = search.summit, search.target
+    if (100 * _units(trials.problem, summit.trial.values)[moving] < search.lengths).any():
+        return climb(trials, summit.trial, moving, enough)
+    # The last step is taken here, also because SciPy's own never reach a bound.
     worth_it = enough <= PRECISE or (target[moving] == search.ends).any()
     last = trials(target) if worth_it and (target != summit.trial.values).any() else None
     if last and last.log_likelihood > summit.height - enough:

@@ -103,6 +103,14 @@ class Wave:
     def linearised(self, predicted: Array) -> tuple[Array, Array]:
         return _of_counts(self.counts, self.expected(predicted))
 
+    def allowance(self, predicted: Array, others: Array) -> float:
+        """The log-likelihood that is lost because the shares are noisy, as the `others` show.
+
+        Noise of the variance v in a share p lowers the mean of log p by about log(1 + v / p²) / 2.
+        """
+        relative = np.mean(np.expm1(others - predicted) ** 2, axis=0)
+        return float(self.counts @ np.log1p(relative)) / 2
+
 
 @dataclass(frozen=True, eq=False)
 class Series:

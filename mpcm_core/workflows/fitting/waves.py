@@ -95,6 +95,37 @@ def intervals_of(part: Part, domain: Domain, scale: Cells | None) -> Cells | Non
     return bracket_cells(part.sample, domain, part.name) if has_brackets(part.sample) else scale
 
 
+def opened(part: Part, intervals: Cells | None) -> Cells | None:
+    """The cells without the ends that were given to open brackets, which no answer tells."""
+    if intervals is None or part.survey.edges is not None or not has_brackets(part.sample):
+        return intervals
+    edges = intervals.edges
+    near = np.abs(edges[:, None] - part.survey.open_ends) < 1e-9 * np.abs(edges).max(initial=0.0)
+    given = near.any(axis=1)
+    given[1:-1] = False
+    return Cells(edges[~given])
+
+
+def with_seam_shared(part: Part, domain: Domain, scale: Cells | None) -> Part:
+    """On a circle, the step of a scale at the seam has a cell on each side. Each gets half."""
+    sample = part.sample
+    seam = np.flatnonzero(sample.values == domain.low)
+    on_scale = scale is not None and intervals_of(part, domain, scale) is scale
+    if not (on_scale and domain.periodic and len(seam)):
+        return part
+    values, last = sample.values.copy(), np.nextafter(domain.high, -np.inf)
+    weights = sample.weights
+    if len(seam) == 1 and weights is not None and part.people is None and weights[seam[0]] >= 2:
+        # The row of a table of counts becomes two, and stays whole.
+        half = weights[seam[0]] // 2
+        weights = np.append(weights, half)
+        weights[seam] -= half
+        halved = replace(sample, values=np.append(values, last), weights=weights, widths=None)
+        return part._replace(sample=halved)
+    values[seam[1::2]] = last
+    return part._replace(sample=replace(sample, values=values))
+
+
 def states_of(part: Part) -> Array:
     """The answers, with those on the last of the given edges just within it."""
     values, edges = part.sample.values, part.survey.edges

@@ -63,6 +63,28 @@ def test_brackets_with_counts_are_intervals(tmp_path):
     assert quick(model).log_likelihood == pytest.approx(np.log([0.1, 0.3, 0.6]) @ table["n"], 1e-6)
 
 
+def test_the_end_that_is_given_to_an_open_bracket_is_not_taken_for_data(tmp_path):
+    table = {"view": ["under 10", "10 to 40", "40 or more"], "n": [20, 30, 50], "when": 1}
+    model = Model([Subsystem("people", 1, (-100, 100))])
+    keys = 'weights = "n"\nbottom = 0\ntop = 50'
+    result = quick(opened(tmp_path, SURVEY + keys, table, model))
+    assert result.log_likelihood == pytest.approx(np.log([0.55, 0.15, 0.3]) @ table["n"], 1e-6)
+
+
+@pytest.mark.parametrize("tabulated", [False, True])
+def test_a_scale_on_a_circle_has_a_step_across_the_seam(tabulated):
+    def shares(peak):
+        return (1 + 0.8 * np.sinc(1 / 8) * np.cos(np.pi * (np.arange(8) - peak) / 4)) / 8
+
+    people = Subsystem("people", "1 + 0.8 * cos(pi * (u - peak) / 4)", (0, 8), periodic=True)
+    counts = np.round(4000 * shares(0.7)).astype(int)
+    answers = (np.arange(8), 0, counts) if tabulated else (np.repeat(np.arange(8), counts), 0)
+    result = quick(Model([people], parameters={"peak": 1.0}), Survey("people", *answers))
+    assert result.values["peak"] == pytest.approx(0.7, abs=0.01)
+    assert result.warnings == ()
+    assert np.ptp(result.intervals["peak"]) == pytest.approx(0.13, abs=0.01)
+
+
 def test_a_series_from_a_table_with_a_gap(tmp_path):
     entry = 'quantity = "rate * time"\ntable = "data.csv"\ntime = "day"\nnoise = "poisson"'
     table = {"day": [4, 1, 2, 3], "cases": [9, 2, None, 5]}

@@ -1,12 +1,24 @@
 """Bands against textbook formulas, and what a fit tells those who watch or draw it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.integrate import solve_ivp
 from scipy.optimize import curve_fit
 
-from mpcm_core import Galerkin, Model, ModelError, Survey, TimeSeries, load_model
+from mpcm_core import (
+    Galerkin,
+    Interaction,
+    Model,
+    ModelError,
+    Parameter,
+    Subsystem,
+    Survey,
+    TimeSeries,
+    load_model,
+)
 from mpcm_core.workflows.fitting import Digest, gather
 from tests.core.workflows.fitting.models import AFRESH, SHRINK, answers, cdf, quick, still
 from tests.test_docs import ROOT
@@ -43,7 +55,9 @@ def test_the_outbreaks_band_is_that_of_least_squares_on_the_sir_equations():
     reach = stats.t.ppf(0.975, 12) * np.sqrt(np.diag(slopes.T @ covariance @ slopes))
     band = quick(model).forecast(later).quantity("763 * mass(ill)")
     assert band.values == pytest.approx(in_bed(later, *best), rel=2e-3)
-    assert band.high - band.values == pytest.approx(reach, rel=0.01)
+    assert band.values - band.low == pytest.approx(reach, rel=0.01)
+    # At the last time the curve bends upward in the rates, so the slowest recovery lies beyond.
+    assert band.high - band.values == pytest.approx(reach * [1, 1, 1.04], rel=0.01)
 
 
 def test_the_band_of_a_share_follows_from_the_binomial_error():
@@ -111,3 +125,35 @@ def test_a_model_that_was_not_opened_from_disk_reads_from_a_folder(tmp_path):
     model = Model.from_dict(AFRESH.to_dict() | {"observation": [entry]})
     expected = quick(AFRESH, Survey("people", values, 2.0)).values
     assert quick(model, folder=tmp_path).values == pytest.approx(expected)
+
+
+def test_a_band_keeps_to_what_its_quantity_can_be():
+    times = np.arange(8.0)
+    counts = np.random.default_rng(7).poisson(40 * np.exp(-0.5 * times))
+    model = Model(
+        [Subsystem("people", 1.0, mass="start")],
+        [Interaction("people", rate="rate", effect="death")],
+        [Parameter("start", 30.0, 0), Parameter("rate", 0.4, 0)],
+    )
+    result = quick(model, TimeSeries("mass(people)", times, counts, "poisson"))
+    forecast = result.forecast([0.0, 30.0])
+    left, signed = forecast.quantity("100 * mass(people)"), forecast.quantity("1 - mass(people)")
+    assert left.low[1] == 0
+    assert (signed.low[0], signed.high[1]) == pytest.approx((1 - left.high[0] / 100, 1))
+    # The decay is far from straight in its rate, and the band must hold the slowest.
+    assert left.high[1] > 100 * counts[0] / 2 * np.exp(-30 * result.intervals["rate"][0])
+
+
+def test_a_band_is_not_cut_at_a_total_that_is_estimated():
+    model = replace(
+        AFRESH, subsystems=[Subsystem("people", 1.0, mass="rate")], parameters={"rate": 50.0}
+    )
+    result = quick(model, TimeSeries("mass(people)", [1, 2, 3, 4], [95, 105, 98, 102], "poisson"))
+    assert result.forecast(5).quantity("mass(people)").high == pytest.approx(110, abs=0.3)
+
+
+def test_the_band_of_an_estimate_at_its_bound_holds_the_other_end_of_its_interval():
+    result = quick(AFRESH, Survey("people", (np.arange(300) + 0.5) / 300, 3, edges=[0, 0.5, 1]))
+    band = result.forecast([0.1, 10]).quantity("mean(people)")
+    assert band.high[1] == pytest.approx(0.5 + np.exp(-10 * result.intervals["rate"][0]) / 6)
+    assert 0 <= band.low[0] < band.high[0] <= 1

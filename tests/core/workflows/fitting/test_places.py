@@ -18,11 +18,12 @@ from mpcm_core import (
     TimeSeries,
     load_model,
 )
-from mpcm_core.workflows.fitting import gather
+from mpcm_core.workflows.fitting import Digest, gather
 from mpcm_core.workflows.fitting.cautions import about_small_samples
 from mpcm_core.workflows.fitting.crew import Crew
 from mpcm_core.workflows.fitting.problem import Problem, Trials
-from mpcm_core.workflows.fitting.variations import noise_bias
+from mpcm_core.workflows.fitting.search import climb_from
+from mpcm_core.workflows.fitting.variations import noise_bias, redrawn_starts
 
 from .models import quick, said, width
 
@@ -115,6 +116,7 @@ def test_the_first_wave_starts_each_place_and_its_error_widens_the_interval():
         [0.5**0.5, 1 - 0.5**0.5], abs=0.02
     )
     assert result.intervals["travel"][0] < TRAVEL < result.intervals["travel"][1]
+    assert not said(result, "small samples")
     # The gap between the places' means falls from 1/3 by the factor f, and the states' variance
     # goes from 1/18 to about 0.072. So the first wave adds f² / 18 / 0.072 to the variance.
     fallen = np.exp(-(2 * TRAVEL + RATE) * 0.4)
@@ -141,6 +143,56 @@ def test_the_noise_of_small_first_waves_is_seen_to_mimic_travel():
         bias = noise_bias(crew, problem, evidence, best, seed=1)
     assert bias[0] > 1
     assert "too high" in about_small_samples(problem, bias, np.eye(1))[0]
+
+
+def noisy_wards(contrast, errors):
+    """Four wards in a ring, whose upper halves hold 1/2 ± contrast by turns.
+
+    Their first waves of 25 are off by those `errors`, and the later wave is exact.
+    """
+    names = [f"ward {k}" for k in range(4)]
+    ring = Places(names, list(zip(names, [*names[1:], names[0]], strict=True)), {"high": 0.5})
+    leans = contrast * np.array([1, -1, 1, -1])
+    first, later = 25 * (0.5 + leans + errors), 1000 * (0.5 + leans * np.exp(-2 * TRAVEL))
+    counts = np.transpose([25 - first, first, 1000 - later, later]).ravel()
+    answers, times = np.resize([0.25, 0.75], 16), np.resize([0, 0, 1, 1], 16)
+    keys = {"counts": True, "initial": True, "place": np.repeat(names, 4)}
+    data = Survey("people", answers, times, counts, [0, 0.5, 1], **keys)
+    return replace(TOWNS.with_parameters(rate=0, travel=0.5), places=ring), data
+
+
+ERRORS = np.array([0.1, 0.1, -0.1, -0.1])
+
+
+def summit(evidence, redrawn=()):
+    free, terms = evidence.model.parameters[1:], tuple(evidence.terms)
+    trials = Trials(Problem(evidence.model, Galerkin(), free, terms, redrawn))
+    return climb_from(trials, np.array([[0.5]])).trial.values[0]
+
+
+def test_the_allowance_undoes_noise_of_a_known_size():
+    evidence = gather(*noisy_wards(0.2, ERRORS))
+    again = gather(*noisy_wards(0.2, ERRORS + np.roll(ERRORS, 1))).model.subsystems
+    assert summit(evidence) > TRAVEL + 0.1
+    assert summit(evidence, (again,)) == pytest.approx(TRAVEL, abs=0.02)
+
+
+def test_redrawn_starts_vary_as_samples_of_their_size_do():
+    evidence = gather(*noisy_wards(0.0, 0.0))
+    starts = [replace(evidence.model, subsystems=own) for own in redrawn_starts(evidence)]
+    tables = [table for own in starts for table in own.subsystems[0].initial.values()]
+    lower = [np.mean(own(np.linspace(0, 0.5, 99))) / 2 for own in tables]
+    assert np.sqrt(np.mean((np.array(lower) - 0.5) ** 2)) == pytest.approx(0.1, rel=0.4)
+
+
+def test_a_fit_and_a_slider_allow_for_small_first_waves_alike():
+    model, data = noisy_wards(0.1, ERRORS)
+    result, evidence = quick(model, data, "travel"), gather(model, data)
+    assert result.values["travel"] < summit(evidence) - 0.2
+    assert result.intervals["travel"][0] < TRAVEL < result.intervals["travel"][1]
+    assert said(result, "is their noise")
+    overlay = Digest.of(evidence).overlay(result.model.parameters, result.method)
+    assert overlay.log_likelihood == pytest.approx(result.log_likelihood)
 
 
 def test_a_first_wave_keeps_every_place_s_mass():
