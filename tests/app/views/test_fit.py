@@ -188,7 +188,7 @@ def test_a_dated_series_is_recognised_and_forecast_in_its_own_calendar():
     page.send("plot", "forecast")
     page.send("forecast.ahead", "4")
     assert "Weeks ahead" in page.text
-    assert f"{intercept + 15 * slope:.3g} at 2024-04-15" in page.text
+    assert f"{intercept + 15 * slope:.1f} at 2024-04-15" in page.text
 
 
 def test_answers_in_words_are_asked_about_and_numbered_waves_start_at_the_first():
