@@ -195,7 +195,7 @@ class Densities:
         return self.model.domains[self.model.index(name)]
 
     def quantiles(self, name: str, shares: ArrayLike) -> Array:
-        """The states below which those increasing shares of the agents are: (times, shares)."""
+        """The states below which those shares of the agents are: (times, shares)."""
         wanted = np.asarray(shares, dtype=np.float64)
         found = [panel_quantiles(*own.panels(stack), wanted) for own, stack in self.blocks(name)]
         return np.where(self._empty(name)[:, None], np.nan, np.concatenate(found))

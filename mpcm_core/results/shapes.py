@@ -41,13 +41,13 @@ def _quantiles(edges: Array, weights: Array, shares: Array, results: Array) -> N
 
 
 def panel_quantiles(edges: Array, weights: Array, shares: Array) -> Array:
-    """The least states with those increasing `shares` at or below: shape (snapshots, shares)."""
-    results = np.empty((len(weights), len(shares)))
+    """The least states with those `shares` at or below: shape (snapshots, shares)."""
+    results, order = np.empty((len(weights), len(shares))), np.argsort(shares)
     edges, weights, shares = (
-        np.require(each, float, ["C", "W"]) for each in (edges, weights, shares)
+        np.require(each, float, ["C", "W"]) for each in (edges, weights, shares[order])
     )
     _quantiles(edges, weights, shares, results)
-    return results
+    return results.take(np.argsort(order), axis=1)
 
 
 @lru_cache(maxsize=8)

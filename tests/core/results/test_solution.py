@@ -129,3 +129,9 @@ def test_subsystems_with_different_labels_are_plotted_in_their_own_units():
     sizes, hours = solve(Model(parts), Galerkin(), [0, 1]).plot().axes
     assert (sizes.get_xlabel(), hours.get_xlabel(), hours.get_xlim()) == ("Size", "Hour", (0, 24))
     assert sizes.get_ylim()[1] == pytest.approx(1e-5, rel=0.1)
+
+
+def test_quantiles_take_their_shares_in_any_order():
+    shares = np.random.default_rng(0).random(30)
+    solution = solve(Model([Subsystem("a", "2 * u")], []), Galerkin(), [0, 1])
+    assert solution.quantiles("a", shares)[-1] == pytest.approx(np.sqrt(shares), abs=1e-6)
