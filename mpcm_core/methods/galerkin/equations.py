@@ -101,6 +101,10 @@ class Equations:
             masses = [own[span, 0] for span in system.spans]
             feedback.read(time, masses, profiles, system.meshes, system.units)
 
+    def quantities(self, time: float, state: Array) -> dict[int, float]:
+        self._read(time, state)
+        return dict(enumerate(self.feedback.values.tolist()))
+
     def _even(self, time: float) -> Array:
         """The `rates` of `_even_losses`."""
         if self._even_rates is not None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import SolveError
 from ...numerics import Array, Indices, gap_kernel, kernel
-from ..abrupt import is_abrupt
+from ..abrupt import Windows, is_abrupt
 from ..explicit import WEIGHED, Step, explicit_step, with_defect
 from .adaptivity import Gauge, coarsened, refined
 from .equations import Equations
@@ -100,6 +100,7 @@ class Stepper:
         self.least_masses = np.where(masses > 0, np.minimum(least, 1e-3 * masses), least)
         self._young = np.where(masses > 0, 0.0, YOUNG * small * masses.sum())
         self.state, self._is_abrupt = system.initial, is_abrupt(system.model)
+        self._windows = Windows(system.model, stops[-1])
         self._first: Array | None = None  # the slope there
         self._within, self._steps = (0.0, 0.0), 0
         self._stiff_since: tuple[float, float] | None = None
@@ -181,8 +182,10 @@ class Stepper:
                 self._set_leap(wanted)
             elif not excess <= 1:
                 self.step = wanted
-            elif self._may_have_missed(step.length, masses):
-                self.step = step.length / 2
+            elif self._leaps_a_window(step) or self._may_have_missed(step.length, masses):
+                if self._leap:
+                    self._set_leap(step.length / 2)
+                self.step = min(self.step, step.length / 2)
             else:
                 meshes, stands = self._finer(step, masses)
                 if stands:
@@ -202,6 +205,13 @@ class Stepper:
             return implicit_step(self.equations, self._slope, time, self.state, first, length)
         step = explicit_step(self._slope, self.time, self.state, first, length)
         return with_defect(step, self._slope, self.time) if self._is_abrupt else step
+
+    def _leaps_a_window(self, step: Step) -> bool:
+        if not self._windows.quantities:
+            return False
+        before = self.equations.quantities(self.time, step.start)
+        after = self.equations.quantities(self.time + step.length, step.end)
+        return self._windows.is_leapt(self.time, step.length, before, after)
 
     def _may_have_missed(self, step: float, masses: Array) -> bool:
         if not self.equations.unsteady:

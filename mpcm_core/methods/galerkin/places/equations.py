@@ -1,12 +1,12 @@
 """The weak form in every place, as ordinary differential equations."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from ....model import Rule, needed_by
+from ....model import Quantity, Rule, needed_by
 from ....numerics import Array, Indices, kernel
 from ....results import measure_places
 from ...places import Flow, Flows, Move, plain_moves
@@ -142,11 +142,12 @@ class PlaceEquations:
         self.flows.lay_out(system.starts, system.weights, moves)
         self._cell_starts = np.cumsum([0, *map(len, system.meshes)])
 
-    def quantities(self, state: Array, lane: int, rule: Rule | None = None) -> dict[int, Array]:
-        """Those that a rule uses, or else those of the flows, in every place."""
+    def quantities(
+        self, state: Array, lane: int, wanted: Mapping[int, Quantity]
+    ) -> dict[int, Array]:
+        """Their values in every place."""
         system = self.system
         profiles = [system.profiles(index, state, lane) for index in range(len(system.meshes))]
-        wanted = self._measured if rule is None else rule.quantities
         slow = sum(quantity.formula is not None for quantity in wanted.values())
         system.budget.spend(2e-4 + system.count * (2e-8 * len(state) + 5e-5 * slow))
         return measure_places(wanted, profiles, system.model)
@@ -154,7 +155,7 @@ class PlaceEquations:
     def _read(self, time: float, state: Array) -> None:
         system, everyone = self.system, range(len(self.system.meshes))
         for lane in range(2 * bool(self.flows.readings.others)):
-            self.flows.give(lane, self.quantities(state, lane))
+            self.flows.give(lane, self.quantities(state, lane, self._measured))
         for lane, feedbacks in enumerate(self.feedbacks):
             moments = [system.by_place(index, state, lane) for index in everyone]
             for place, feedback in enumerate(feedbacks):

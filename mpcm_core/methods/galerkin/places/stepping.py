@@ -8,7 +8,7 @@ from ....analysis import time_stops
 from ....errors import SolveError
 from ....model import Rule
 from ....numerics import Array, Indices, kernel
-from ...abrupt import is_abrupt
+from ...abrupt import Windows, is_abrupt
 from ...explicit import WEIGHED, Step
 from ...places import Pace, PlaceStepper, wrong_value
 from ...times import timed_formulas
@@ -99,7 +99,7 @@ class Stepper(PlaceStepper):
                 measures = not all(quantity.value for quantity in rule.quantities.values())
                 if measures and rule.partner_from != "visitors":
                     self._reading[id(rule)] = rule, len(share.lanes) == 1
-        self.is_abrupt = is_abrupt(system.model)
+        self.is_abrupt, self._windows = is_abrupt(system.model), Windows(system.model, t_end)
         self.is_plain = not (system.evolving or self.flows.readings.others or self.is_abrupt)
         self._owed = 0
         self._pace = Pace(system.budget.allowed, t_end, system.budget.spent)
@@ -218,6 +218,10 @@ class Stepper(PlaceStepper):
 
     def reconsider(self, step: Step) -> Array | None:
         system = self.system
+        if wanted := self._windows.quantities:
+            ends = (self.equations.quantities(each, 0, wanted) for each in (step.start, step.end))
+            if self._windows.is_leapt(self.time, step.length, *ends):
+                return self.state
         if not system.evolving:
             return None
         if self._may_have_missed(step.length):
@@ -247,7 +251,8 @@ class Stepper(PlaceStepper):
                     states = x[:, place], y[:, place], (low - slack, high + slack)
                     equations.feedbacks[0][place].check(rule, self.time, *states)
                 continue
-            known = {k: np.nan_to_num(v) for k, v in equations.quantities(state, 0, rule).items()}
+            found = equations.quantities(state, 0, rule.quantities)
+            known = {number: np.nan_to_num(each) for number, each in found.items()}
             rates = rule.rate.at((x[:, None], y, 0.5, self.time), known).reshape(-1, system.count)
             if rule.partner is not None and rule.partner_from == "here":
                 peopled &= self.flows.masses[rule.partner, 0] > 0

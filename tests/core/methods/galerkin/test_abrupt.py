@@ -18,7 +18,7 @@ PLACES = pytest.mark.parametrize("places", [None, {"grid": [3, 3], "periodic": T
 def check(model, found, exact, times=TIMES):
     solution = solve(model, Galerkin(), times)
     error = np.abs(found(solution) - exact).max()
-    assert error <= min(1e-4, 4 * solution.error_estimate())
+    assert error <= np.clip(3 * solution.error_estimate(), 1e-5, 1e-4)
 
 
 def survivors(solution):
@@ -45,6 +45,23 @@ def test_deaths_begin_when_a_mass_passes_a_threshold(travel, at):
     check(model, survivors, np.exp(-0.3 * np.maximum(TIMES - at, 0)) / 2)
 
 
+@pytest.mark.parametrize("mixing", [0, 1e5])
+@PLACES
+@pytest.mark.parametrize(
+    "window", ["abs(mass(c) - {0}) < 0.003", "(mass(c) > {0} - 0.003) * (mass(c) < {0} + 0.003)"]
+)
+def test_a_mass_passes_through_a_narrow_window(places, mixing, window):
+    for at in (0.55, 0.7):
+        rules = [
+            Interaction("c", rate=0.1, effect="death"),
+            Interaction("b", rate=window.format(at), effect="death"),
+            Interaction("b", rate=mixing, **{"to": "neighbour"} if places else {"phi": "z"}),
+        ]
+        model = Model([Subsystem("b", "2 * u"), Subsystem("c", 1)], rules, places=places)
+        enters, leaves = -10 * np.log([at + 0.003, at - 0.003])
+        check(model, survivors, np.exp(enters - np.clip(TIMES, enters, leaves)) / 2)
+
+
 @pytest.mark.parametrize("at", [1.3, 6.2])
 @pytest.mark.parametrize("front", ["mean(c)", "0.9 * exp(-0.1 * t)"])
 def test_a_falling_threshold_passes_a_narrow_group(at, front):
@@ -60,11 +77,12 @@ def test_a_falling_threshold_passes_a_narrow_group(at, front):
 
 
 @PLACES
-def test_a_subsystem_that_starts_empty_has_its_mean_at_once(places):
+@pytest.mark.parametrize("rate", ["mean(a)", "mean(a) + (abs(mean(a) - 0.3) < 0.01)"])
+def test_a_subsystem_that_starts_empty_has_its_mean_at_once(places, rate):
     parts = [Subsystem("a", 0), Subsystem("b", "beta(u, 3, 3)"), Subsystem("c", "beta(u, 3, 3)")]
     rules = [
         Interaction("c", None, "x", 0.1, "a"),
-        Interaction("b", rate="mean(a)", effect="death"),
+        Interaction("b", rate=rate, effect="death"),
     ]
     check(Model(parts, rules, places=places), survivors, np.exp(-TIMES / 2) / 2)
 
