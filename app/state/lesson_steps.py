@@ -352,8 +352,8 @@ _FITTING = Lesson(
             """Suppose that it is day 7, and fit only what is known by then. The band shows how far
             the curve could move, given how sure the two rates are.
 
-            For day 10 it runs from 74 to 144 boys, and there were 128. For day 14 it runs from 11
-            to 34, and there were 4. A band allows for uncertain parameters, and not for a model
+            For day 10 it runs from 74 to 146 boys, and there were 128. For day 14 it runs from 11
+            to 37, and there were 4. A band allows for uncertain parameters, and not for a model
             that is wrong.""",
             days=7,
             plot="forecast",
