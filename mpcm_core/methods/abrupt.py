@@ -15,7 +15,8 @@ from ..model import Model, Quantity, needed_by
 
 _ARITHMETIC = {ops.INPUT, ops.NEGATE, ops.ADD, ops.SUBTRACT, ops.MULTIPLY, ops.DIVIDE}
 _THRESHOLDS = {ops.LESS, ops.LESS_EQUAL, ops.FLOOR, ops.ROUND}
-_QUANTITY = "quantity"
+# Beside variables, a part may depend on a quantity, and do so through more than arithmetic.
+_QUANTITY, _BENT = "quantity", "bent"
 # A step leaps if a formula varies so many times more within it than between its ends.
 _HIDDEN = 4.0
 _MOST_LOOKS = 2**16  # at a formula within a step, in all places together
@@ -30,7 +31,9 @@ def _parts(model: Model) -> Iterator[tuple[int, frozenset[str], Term]]:
                 own = ops.variables_of(step)
                 if step[0] == ops.INPUT and (quantity := rule.quantities.get(step[1])):
                     own = frozenset() if quantity.value else own - {"t"} | {_QUANTITY}
-                found.append(own.union(*(found[row] for row in ops.operands(step))))
+                own = own.union(*(found[row] for row in ops.operands(step)))
+                bends = _QUANTITY in own and step[0] not in _ARITHMETIC
+                found.append(own | {_BENT} if bends else own)
                 yield step[0], found[-1], term
 
 
@@ -49,7 +52,7 @@ def _may_jump(model: Model, quantity: Quantity) -> bool:
 def is_abrupt(model: Model) -> bool:
     used = (quantity for rule in model.rules for quantity in rule.quantities.values())
     return any(_may_jump(model, quantity) for quantity in used) or any(
-        operation not in _ARITHMETIC and (_QUANTITY in names or {"t"} < names)
+        _BENT in names or (operation not in _ARITHMETIC and {"t"} < names)
         for operation, names, _ in _parts(model)
     )
 
@@ -70,12 +73,8 @@ class Windows:
 
     def __init__(self, model: Model, t_end: float) -> None:
         self._shortest = 1e-10 * t_end  # A quantity that jumps passes nothing in between.
-        parts = (term for _, names, term in _parts(model) if names - {"t"} == {_QUANTITY})
-        self._curves = [
-            curve
-            for curve in dict.fromkeys(map(Formula.of, parts))
-            if any(step[0] > ops.VARIABLE and step[0] not in _ARITHMETIC for step in curve.steps)
-        ]
+        parts = (term for _, names, term in _parts(model) if names - {"t"} == {_QUANTITY, _BENT})
+        self._curves = list(dict.fromkeys(map(Formula.of, parts)))
         self.quantities = needed_by(self._curves, model.measured)
         looks = np.clip(_MOST_LOOKS // len(model.places or [0]), 32, 512)
         self._shares = np.linspace(0, 1, looks)[:, None]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from mpcm_core import MPCM, Galerkin, Interaction, Model, SolveError, Subsystem, load_model, solve
-from mpcm_core.methods.abrupt import is_abrupt
+from mpcm_core.methods.abrupt import Windows, is_abrupt
 from mpcm_core.methods.galerkin.limits import Budget
 from mpcm_core.methods.galerkin.solver import checked_snapshots
 
@@ -124,3 +124,4 @@ def test_a_switch_that_flips_without_end_is_named_with_a_remedy_that_works():
 )
 def test_arithmetic_on_quantities_takes_no_further_slopes(name):
     assert not is_abrupt(load_model(name))
+    assert not Windows(load_model(name), 1.0).quantities
